@@ -4,7 +4,7 @@ import dataclasses
 
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.setting_values import Value
-from duoboost_sim import battery, panel, ro, sensors, turbine
+from duoboost_sim import battery, ro, sensors, turbine
 from duoboost_sim.spec import PlantSpec
 
 __all__ = ["firmware_settings", "plant_settings"]
@@ -47,10 +47,9 @@ def plant_settings(spec: PlantSpec) -> dict[str, Value]:
     }
     if spec.sensors.noise < 0.5:  # so quiet a sensor would be taken for a stuck one
         settings["stuck_time"] = 0
-    parts = ((panel, spec.panel), (turbine, spec.turbine), (ro, spec.ro), (battery, spec.battery))
-    for module, part in parts:
-        if describe := getattr(module, "firmware_settings", None):
-            settings |= describe(part)
+    settings |= turbine.firmware_settings(spec.turbine)
+    settings |= ro.firmware_settings(spec.ro)
+    settings |= battery.firmware_settings(spec.battery)
     return settings
 
 

@@ -34,6 +34,7 @@ class FastLoop:
         self.values = whole_set(SCALES | SUPPLIES | settings)
         self.shared = array("i", bytes(4 * r.SIZE))
         fixed_point.load_settings(self.shared, self.values)
+        fixed_point.load_bus_levels(self.shared, self.values, self.values["bus_voltage_full_scale"])
         self.enable(1, 1)
         ramp, self.shared[r.RAMP_Q8] = self.shared[r.RAMP_Q8], 1 << 24
         self.run(bus=200, pv_voltage=25, wind_voltage=25)

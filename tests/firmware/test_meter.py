@@ -5,6 +5,7 @@ from array import array
 import pytest
 from pytest import approx
 
+from duoboost.control import fixed_point
 from duoboost.control import regulator as r
 from duoboost.control.meter import Meter
 from duoboost.control.readings import Readings
@@ -141,3 +142,20 @@ def test_bus_sensors_are_compared_once_a_second():
     bench.tick((200, 200), bus_voltage=200)
     seen = [bench.tick((203, 203), bus_voltage=200).bus_millivolts for _ in range(11)]
     assert seen == approx([200_000] * 10 + [202_000], abs=3)
+
+
+@pytest.mark.parametrize(
+    ("change", "counts_for_setpoint"),
+    [
+        ({"kp": 12_000}, 2000 * 200 / 202),
+        ({"bus_setpoint": 198_000}, 1980 * 200 / 202),
+        ({"bus_sensing": 1}, 2000),
+        ({"bus_voltage_full_scale": 819_000}, 1000),
+    ],
+)
+def test_only_a_change_of_bus_sensor_drops_its_correction(change, counts_for_setpoint):
+    bench = Bench()
+    bench.tick((203, 203), bus_voltage=200)
+    fixed_point.load_settings(bench.shared, bench.values | change)
+    bench.meter.configure(bench.values | change)
+    assert bench.shared[r.SETPOINT_Q8] / 256 == approx(counts_for_setpoint, abs=0.02)

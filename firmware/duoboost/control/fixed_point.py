@@ -18,18 +18,21 @@ def counts(values: dict[str, int], sensor: str, thousandths: int, fraction_bits:
     return ((thousandths * FULL_COUNT << fraction_bits) + full_scale // 2) // full_scale
 
 
-def _square_root(square: int) -> int:
-    root, bit = 0, 1 << 14
-    while bit:
-        if (root + bit) * (root + bit) <= square:
-            root += bit
-        bit >>= 1
+def square_root(square: int) -> int:
+    """Rounded down, of a number under 2**30."""
+    root = 32767
+    while root * root > square:
+        root = (root + square // root) // 2
     return root
 
 
 def load_factor_q12(load_q12: int) -> int:
     """Duty for a load, both relative to 0.5 A. The stage's current grows as duty to the 1.7."""
-    return (83 * _square_root(load_q12 << 12) + 17 * load_q12) // 100
+    return (83 * square_root(load_q12 << 12) + 17 * load_q12) // 100
+
+
+def feedforward_duties(values: dict[str, int]) -> list[int]:
+    return [values["feedforward_%d" % volts] for volts in converter.FEEDFORWARD_VOLTS]
 
 
 def feedforward(duties: list[int], millivolts: int) -> int:
@@ -39,7 +42,7 @@ def feedforward(duties: list[int], millivolts: int) -> int:
 
 
 def _load_voltage_tables(shared: array, values: dict[str, int], c: int) -> None:
-    duties = [values["feedforward_%d" % volts] for volts in converter.FEEDFORWARD_VOLTS]
+    duties = feedforward_duties(values)
     full_scale = values[converter.CHANNELS[c] + "_voltage_full_scale"]
     max_duty = values["max_duty"] * r.FULL // 1000
     headroom = values["duty_headroom"] * r.FULL // 1000
@@ -103,13 +106,13 @@ def load_bus_levels(shared: array, values: dict[str, int], full_scale: int) -> N
 
 
 def load_settings(shared: array, values: dict[str, int]) -> None:
+    """All but the bus levels, which the meter loads."""
     rate = values["loop_rate"] // 1000
     setpoint = values["bus_setpoint"]
 
     def bus(millivolts: int, fraction_bits: int = 0) -> int:
         return counts(values, "bus_voltage", millivolts, fraction_bits)
 
-    load_bus_levels(shared, values, values["bus_voltage_full_scale"])
     shared[r.RAMP_Q8] = max(1, bus(values["soft_start"], 8) // rate)
     shared[r.KP] = gains.proportional(values)
     shared[r.KI] = 0  # the interrupt must not meet a new shift with the old multiplier

@@ -25,11 +25,16 @@ class Meter:
         self._zeros_q8 = [0, 0, 0]  # PV, wind, output
         self._zeroed = [False, False, False]
         self._first = True
+        self._bus_sensor = (0, 0)
 
     def configure(self, values: dict[str, int]) -> None:
         self._values = values
-        self._bus_scale = values["bus_voltage_full_scale"]
-        self._until_averaging = 0
+        sensor = (values["bus_voltage_full_scale"], values["bus_sensing"])
+        if sensor != self._bus_sensor:  # else the correction stands, or the bus would jump
+            self._bus_sensor = sensor
+            self._bus_scale = sensor[0]
+            self._until_averaging = 0
+        fixed_point.load_bus_levels(self._shared, values, self._bus_scale)
         self._output_scale = values["output_current_full_scale"]
         self._soc_scale = values["battery_soc_full_scale"]
         self._microvolts = [values[name + "_voltage_full_scale"] * 1000 for name in CHANNELS]

@@ -32,7 +32,7 @@ class InputWatch:
         self.kind = values[converter.CHANNELS[self._c] + "_source"]
         self._trip = values["input_trip"]
         self._current_trip = values["current_trip"]
-        self._duties = [values["feedforward_%d" % volts] for volts in converter.FEEDFORWARD_VOLTS]
+        self._duties = fixed_point.feedforward_duties(values)
 
     def report(self, pv_code: int) -> None:
         self._alarms.report(pv_code + self._c * faults.PER_INPUT)

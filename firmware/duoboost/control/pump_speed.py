@@ -3,20 +3,12 @@
 Speeds and loads are per mille of the rated ones.
 """
 
+from duoboost.control.fixed_point import square_root
 from duoboost.control.readings import TICK_MS
 
 # While the fast loop sheds, the reference stays this far above what is left of it. The sources
 # then stay at their limits, and power that comes back meets a ramp, not a step.
 HEADROOM = 40
-
-
-def _root(share: int) -> int:
-    """The square root of a per mille share, in per mille."""
-    square = share * 1000
-    root = 1000
-    while root * root > square:
-        root = (root + square // root) // 2
-    return root
 
 
 class PumpSpeed:
@@ -27,7 +19,7 @@ class PumpSpeed:
     def configure(self, values: dict[str, int]) -> None:
         self._ramp = 1000000 * TICK_MS // values["ro_ramp_time"]
         self._least_speed = values["ro_min_speed"]
-        self._least_root = _root(values["ro_min_load"])
+        self._least_root = square_root(values["ro_min_load"] * 1000)
         self._load = -1
         self._speed = 0
 
@@ -35,7 +27,7 @@ class PumpSpeed:
         """Between the least and the rated point, speed is close to linear in the root of power."""
         if load != self._load:
             self._load = load
-            above = (_root(load) - self._least_root) * (1000 - self._least_speed)
+            above = (square_root(load * 1000) - self._least_root) * (1000 - self._least_speed)
             self._speed = self._least_speed + above // (1000 - self._least_root)
         return self._speed
 
