@@ -3,7 +3,6 @@
 import ast
 import subprocess
 import tempfile
-import time
 from array import array
 from collections.abc import Mapping
 from pathlib import Path
@@ -102,21 +101,3 @@ with open("ticks", "rb") as file:
 print(micros)
 """)
     return np.array(ast.literal_eval(printed.decode())) * _CYCLES_A_MICROSECOND
-
-
-def echo_rate(repl: SerialTransport, sent: int, answered: int, trips: int) -> float:
-    """Round trips in a second of wall time, to a program that only answers so many bytes."""
-    repl.exec_raw_no_follow(f"""
-import sys
-read, write, reply = sys.stdin.buffer.read, sys.stdout.buffer.write, bytes({answered})
-for _ in range({trips}):
-    read({sent})
-    write(reply)
-""")
-    began = time.perf_counter()
-    for _ in range(trips):
-        repl.serial.write(bytes(sent))
-        repl.serial.read(answered)
-    rate = trips / (time.perf_counter() - began)
-    repl.follow(timeout=30)
-    return rate

@@ -1,7 +1,6 @@
 """The firmware on the emulated RP2040, in its cycles: fast loop, trips, slow loop and heap."""
 
 import struct
-import time
 import tomllib
 from array import array
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from mpremote.transport_serial import SerialTransport
 
 from bench import _chip_timing
-from duoboost import capture, frames, messages, telemetry
+from duoboost import capture, telemetry
 from duoboost.control import regulator as r
 from duoboost.control.readings import TICK_MS
 from duoboost_hil.emulator import (
@@ -28,15 +27,12 @@ from duoboost_hil.scenario import Scenario, parse_scenario
 from duoboost_hil.setting_values import whole_set
 from duoboost_hil.simulation import firmware_settings, simulate
 from duoboost_hil.targets.in_process import PythonTarget
-from duoboost_hil.targets.serial_port import SerialTarget
 
 PERIOD = CLOCK_HZ // 18_000
 MOST_SHARE = 0.5
 LEAST_HEAP = 100_000
 MOST_TRIP_PERIODS = 2
 PHASES = 8
-LEAST_OF_ECHO = 0.7
-ROUND_TRIPS = 2000
 
 # A panel and a turbine under more load than they have: the fast loop's longest path.
 TRACKING = """
@@ -149,27 +145,13 @@ def _trips(pico: EmulatedPico) -> bool:
     return worst <= MOST_TRIP_PERIODS
 
 
-def _lockstep(pico: EmulatedPico) -> tuple[SerialTransport, bool]:
-    """Leaves the chip at its REPL."""
+def _at_repl(pico: EmulatedPico) -> SerialTransport:
     with connect(pico) as link:
-        target = SerialTarget("pico-emulator", link)
-        target.start({}, "fast")
-        began = time.perf_counter()
-        target.exchange(np.zeros((ROUND_TRIPS, messages.FAST_SENT)))
-        ticks = ROUND_TRIPS / (time.perf_counter() - began)
         Remote(link).maintenance()
     repl = SerialTransport(pico.port)
     pico.run(0.5)
     repl.enter_raw_repl()
-    sent, answered = 4 * messages.FAST_SENT, 4 * len(messages.FAST_ANSWER)
-    echoes = _chip_timing.echo_rate(
-        repl, sent + frames.OVERHEAD, answered + frames.OVERHEAD, ROUND_TRIPS
-    )
-    print(
-        f"Lockstep over the emulated USB: {ticks:.0f} ticks a second, {ticks / echoes:.0%} of a "
-        f"bare echo's {echoes:.0f} (target {LEAST_OF_ECHO:.0%})"
-    )
-    return repl, ticks >= LEAST_OF_ECHO * echoes
+    return repl
 
 
 def _pieces(repl: SerialTransport, share: float) -> bool:
@@ -203,5 +185,4 @@ def main() -> bool:
         pico.power_cycle()
         pico.wire({"multiplexer": [], "sensors": {}})
         pico.pause(False)
-        repl, link = _lockstep(pico)
-        return _pieces(repl, share) and live and trips and link
+        return _pieces(_at_repl(pico), share) and live and trips

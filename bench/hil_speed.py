@@ -1,9 +1,8 @@
-"""How fast a HIL run goes, against real time, ngspice and a bare echo, and its memory."""
+"""How fast a HIL run goes, against real time and ngspice, and its memory."""
 
 import contextlib
 import os
 import resource
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,25 +10,13 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from duoboost import frames, messages
-from duoboost_hil.link import Link
 from duoboost_hil.runner import run_scenario
 from duoboost_hil.scenario import Scenario, load_scenario, parse_scenario
-from duoboost_hil.targets import Target, open_target, unix_port
+from duoboost_hil.targets import open_target
 from duoboost_sim import spice
 from duoboost_sim.stage import Stage
 
-FRAME = 4 * messages.FAST_SENT + frames.OVERHEAD
 SPICE_SECONDS = 0.02
-ECHO = """
-import select
-line = open(0, "r+b")
-waiting = select.poll()
-waiting.register(line, select.POLLIN)
-while True:
-    for _ in waiting.ipoll():
-        line.write(line.read(256))
-"""
 DAY = {
     "rate": "slow",
     "weather": {"file": "pvlib:723170TYA.CSV", "start": "06-21", "span": 86400, "turbulence": 0.15},
@@ -47,7 +34,7 @@ after = 1
 """
 
 
-def _input_steps(duration: float) -> Scenario:
+def input_steps(duration: float) -> Scenario:
     return parse_scenario({**load_scenario("input_steps").table, "duration": duration})
 
 
@@ -62,7 +49,7 @@ def _timed(work: Callable[[], object], clock: Callable[[], float] = _cpu_seconds
 
 
 @contextlib.contextmanager
-def _one_core() -> Iterator[None]:
+def one_core() -> Iterator[None]:
     if not hasattr(os, "sched_setaffinity"):
         yield
         return
@@ -80,9 +67,9 @@ def _report(text: str, met: bool) -> bool:
 
 
 def _python_target() -> list[bool]:
-    steps, day = _input_steps(30), parse_scenario(DAY)
+    steps, day = input_steps(30), parse_scenario(DAY)
     with open_target("python") as target:
-        run_scenario(_input_steps(1), target)  # compiles
+        run_scenario(input_steps(1), target)  # compiles
         run_scenario(parse_scenario({"rate": "slow", "duration": 1}), target)
         ours = _timed(lambda: run_scenario(steps, target)) / steps.duration
         a_day = _timed(lambda: run_scenario(day, target))
@@ -97,40 +84,6 @@ def _python_target() -> list[bool]:
         _report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
         _report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
     ]
-
-
-def _echo_rate(link: Link, trips: int) -> float:
-    frame, port = bytes(FRAME), link.port
-    port.timeout = 20
-
-    def bounce() -> None:
-        for _ in range(trips):
-            port.write(frame)
-            if len(port.read(FRAME)) < FRAME:
-                raise RuntimeError("the echo stopped")
-
-    return trips / _timed(bounce, time.perf_counter)
-
-
-def _tick_rate(target: Target, scenario: Scenario) -> float:
-    seconds = _timed(lambda: run_scenario(scenario, target), time.perf_counter)
-    return scenario.duration * 18000 / seconds
-
-
-def _unix_link() -> bool:
-    scenario = _input_steps(1.5)
-    with (
-        contextlib.closing(unix_port.Interpreter(ECHO)) as echo,
-        echo.connect() as link,
-        open_target("micropython") as target,
-    ):
-        pairs = [(_tick_rate(target, scenario), _echo_rate(link, 20_000)) for _ in range(6)][1:]
-    ticks, echoes = (statistics.median(each) for each in zip(*pairs, strict=True))
-    return _report(
-        f"micropython: {ticks:.0f} ticks a second, a bare echo {echoes:.0f}: "
-        f"{ticks / echoes:.0%} (target 70%)",
-        ticks >= 0.7 * echoes,
-    )
 
 
 def _peak_megabytes(duration: float, folder: Path) -> float:
@@ -157,5 +110,5 @@ def _memory() -> bool:
 
 def main() -> bool:
     print("Simulation on one core, with every check evaluated on every tick.")
-    with _one_core():
-        return all([*_python_target(), _unix_link(), _memory()])
+    with one_core():
+        return all([*_python_target(), _memory()])

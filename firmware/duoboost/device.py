@@ -11,6 +11,7 @@ from duoboost.lockstep import Lockstep
 from duoboost.messages import Refusal
 from duoboost.platform import Platform
 from duoboost.telemetry import Telemetry
+from duoboost.tick_frames import TickFrames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Device:
     ) -> None:
         self.decoder = frames.Decoder()
         self.platform = platform
+        # While simulating, a port may offer each read to this first, unless `decoder.pending`.
+        self.tick_frames: TickFrames | None = None
         self.handlers: dict[int, Callable[[bytes], bytes]] = {
             messages.HELLO: self._hello,
             messages.DESCRIBE: self._describe,
@@ -73,6 +76,8 @@ class Device:
         return self._lockstep is not None
 
     def receive(self, data: bytes) -> None:
+        if self.tick_frames and self.tick_frames.answered:
+            self._last_request, self._last_reply = self.tick_frames.last_exchange()
         for request in self.decoder.feed(data):
             kind, sequence, payload = request
             if kind & messages.REPLY:  # our own frame, echoed by a terminal
@@ -81,6 +86,8 @@ class Device:
             if request != self._last_request or kind == messages.HELLO:
                 self._last_request = request
                 self._last_reply = self._answer(kind, sequence, payload)
+                if self.tick_frames:
+                    self.tick_frames.follow(sequence)
             self._write(self._last_reply)
             if kind == messages.MAINTENANCE:
                 self.platform.maintenance()
@@ -206,11 +213,12 @@ class Device:
         self.controller.pause()
         self.platform.simulate(True)
         self._lockstep = Lockstep(values)
+        self.tick_frames = TickFrames(self._lockstep)
         return b""
 
     def _end_simulation(self, payload: bytes) -> bytes:
         if self._lockstep is not None:
-            self._lockstep = None
+            self._lockstep = self.tick_frames = None
             self.platform.simulate(False)
         return b""
 

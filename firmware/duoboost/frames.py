@@ -15,7 +15,7 @@ MAX_PAYLOAD = 240  # a whole frame fits the ESP32's 260-byte receive buffer
 OVERHEAD = 10
 _SYNC = b"\xd5\xb0"
 _HEADER = 6
-_RESIDUE = 0x2144DF1C  # the CRC of any message followed by its own CRC
+RESIDUE = 0x2144DF1C  # the CRC of any message followed by its own CRC
 
 
 def encode(kind: int, sequence: int, payload: bytes) -> bytes:
@@ -31,16 +31,16 @@ def encode(kind: int, sequence: int, payload: bytes) -> bytes:
 class Decoder:
     def __init__(self) -> None:
         self.rejected = 0  # frames that failed their CRC
-        self._pending = b""
+        self.pending = b""  # the start of a frame whose end has not come
 
     def wanted(self) -> int:
         """The fewest further bytes that could complete a frame."""
-        pending = self._pending
+        pending = self.pending
         return (pending[2] if len(pending) >= 4 else 0) + OVERHEAD - len(pending)
 
     def feed(self, data: bytes) -> list[tuple[int, int, bytes]]:
         """The (kind, sequence, payload) of each frame that `data` completes."""
-        data = self._pending + data
+        data = self.pending + data
         frames = []
         start, end = 0, len(data)
         while start < end:
@@ -58,11 +58,11 @@ class Decoder:
             stop = start + size + OVERHEAD
             if stop > end:
                 break
-            if crc32(data[start:stop]) == _RESIDUE:
+            if crc32(data[start:stop]) == RESIDUE:
                 frames.append((data[start + 4], data[start + 5], data[start + _HEADER : stop - 4]))
                 start = stop
             else:
                 self.rejected += 1
                 start += 1
-        self._pending = data[start:]
+        self.pending = data[start:]
         return frames

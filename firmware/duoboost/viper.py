@@ -1,7 +1,7 @@
 """Stand-ins that let CPython run viper code.
 
-MicroPython's compiler knows `const`, `micropython.viper`, `ptr32` and `uint` by name, and never
-uses these.
+MicroPython's compiler knows `const`, `micropython.viper`, `uint` and the pointers by name, and
+never uses these.
 """
 
 TYPE_CHECKING = False
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from viper_builtins import Pointer  # type: ignore
 
     Function = TypeVar("Function")
+    ptr8: TypeAlias = Pointer
+    ptr16: TypeAlias = Pointer
     ptr32: TypeAlias = Pointer
 
     def uint(pointer: Any) -> Any: ...
@@ -36,6 +38,12 @@ else:
 
     def uint(words: "Any") -> _Address:
         return words if isinstance(words, _Address) else _Address(words, 0)
+
+    def ptr8(buffer: "Any") -> memoryview:
+        return memoryview(buffer).cast("B")
+
+    def ptr16(buffer: "Any") -> memoryview:
+        return ptr8(buffer).cast("H")
 
     def ptr32(address: _Address) -> _Address:
         return address

@@ -48,6 +48,20 @@ def test_every_answer_is_the_same_as_on_python(pico, text):
         np.testing.assert_array_equal(answers(SerialTarget("chip", link)), answers(python))
 
 
+def test_a_damaged_link_changes_no_answer(pico):
+    text = 'rate = "fast"\nduration = 0.25\ninputs = { pv_supply = 24, bus_voltage = 200 }\n'
+    kinds = ("dropped", "corrupted", "repeated", "late")
+    faults = "".join(f'[[fault]]\nsignal = "link"\nkind = "{k}"\nvalue = 0.0025\n' for k in kinds)
+
+    def answers(text, target):
+        return np.concatenate([block.answered for block in simulate(scenario(text), target)])
+
+    with open_target("python") as python, connect(pico) as link:
+        damaged = answers(text + faults, SerialTarget("chip", link))
+        np.testing.assert_array_equal(damaged, answers(text, python))
+        assert link.retries > 20
+
+
 def test_flashing_again_keeps_the_settings_and_outlasts_the_watchdog(pico):
     with connect(pico) as link:
         remote = Remote(link)

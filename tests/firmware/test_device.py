@@ -115,6 +115,21 @@ def test_a_repeated_request_runs_once():
     assert frames.Decoder().feed(port.read(100)) == [(0xF0, 5, b"done")] * 2
 
 
+@pytest.mark.parametrize("size", [0, 40, 54])  # 54 bytes fill a USB packet
+def test_a_prepared_request_sends_what_a_plain_one_does(size):
+    def sent_by(make):
+        port, sent = DevicePort(), []
+        port.device.handlers[0x70] = lambda payload: payload[::-1]
+        port.write = lambda data: (sent.append(data), port.device.receive(data))
+        request = make(Link(port, "the device"))
+        for payload in [*(bytes(range(n, n + size)) for n in range(150)), b"odd"] * 2:
+            assert request(payload) == payload[::-1]
+        return sent
+
+    prepared = sent_by(lambda link: link.requester(0x70, size, size))
+    assert prepared == sent_by(lambda link: lambda payload: link.request(0x70, payload, size))
+
+
 def test_well_framed_nonsense_never_raises():
     port, chance = DevicePort(), random.Random(3)
     kinds = [kind for kind in port.device.handlers if kind != messages.MAINTENANCE] + [0x7F]

@@ -59,9 +59,13 @@ class MainLoop:
     def _simulate(self) -> None:
         device, port = self.device, self._port
         self._pins.all_low()
-        while device.simulating:
+        while ticks := device.tick_frames:
             port.send_all()
-            if data := port.read_block(device.decoder.wanted(), TICK_MS):
+            if device.decoder.pending:
+                data = port.read_block(device.decoder.wanted(), TICK_MS)
+            else:
+                data = port.serve_ticks(ticks, TICK_MS)
+            if data:
                 device.receive(data)
 
     def _turn(self) -> None:

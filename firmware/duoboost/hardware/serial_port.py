@@ -8,13 +8,12 @@ import select
 import sys
 import time
 
-from duoboost.viper import const, micropython, ptr32
+from duoboost import frames, tick_frames
+from duoboost.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-
-    ptr8 = ptr32
 
 _QUEUE_BYTES = 1024
 _OFFER_BYTES = 256  # unasked frames leave the rest of the queue to replies
@@ -85,6 +84,34 @@ class SerialPort:
                 return self._input.read(size)
             wait_ms = 0
         return self.read(wait_ms)
+
+    def serve_ticks(self, ticks: tick_frames.TickFrames, wait_ms: int) -> bytes:
+        """As `read_block`, between frames: answers fast ticks, and returns what else comes."""
+        if self._silent or self._typed:
+            return self.read(wait_ms)
+        poll, write, now = self._readable.ipoll, self._output.write, time.ticks_ms
+        read = self._input.readinto  # type: ignore
+        is_tick, answer = tick_frames.is_tick, ticks.answer
+        frame = bytearray(tick_frames.SIZE)
+        start, rest = memoryview(frame)[: frames.OVERHEAD], memoryview(frame)[frames.OVERHEAD :]
+        heard_at = self._heard_at
+        while True:
+            for _ in poll(wait_ms):
+                break
+            else:
+                self._heard_at = heard_at
+                return self.read(0)
+            heard_at = now()
+            read(start)
+            if not is_tick(frame):
+                frame = start
+                break
+            read(rest)
+            if not (reply := answer(frame)):
+                break
+            write(reply)
+        self._heard_at = heard_at
+        return bytes(frame)
 
     def _watch_keys(self, byte: int) -> None:
         self._silent = False

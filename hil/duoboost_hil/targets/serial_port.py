@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 __all__ = ["SerialTarget", "open_target"]
 
 _TICKS = {
-    "fast": (messages.FAST_TICK, 4 * len(messages.FAST_ANSWER)),
-    "slow": (messages.SLOW_TICK, 4 * len(messages.SLOW_ANSWER)),
+    "fast": (messages.FAST_TICK, 4 * messages.FAST_SENT, 4 * len(messages.FAST_ANSWER)),
+    "slow": (messages.SLOW_TICK, 4 * messages.SLOW_SENT, 4 * len(messages.SLOW_ANSWER)),
 }
 
 
@@ -31,7 +31,7 @@ class SerialTarget(Target):
         self.link = link
         self.version = Remote(link).info().version
         self._reconnect = reconnect
-        self._kind, self._reply_size = _TICKS["fast"]
+        self._tick = link.requester(*_TICKS["fast"])
         self._damage: tuple[Sequence[Fault], float, int] | None = None
         self._damaged: DamagedPort | None = None
 
@@ -45,19 +45,20 @@ class SerialTarget(Target):
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         self._mend()
         Remote(self.link).simulate(settings)
-        self._kind, self._reply_size = _TICKS[rate]
+        self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)
             self._damage = None
 
     def answer(self, words: bytes) -> bytes:
-        return self.link.request(self._kind, words, self._reply_size)
+        return self._tick(words)
 
     def reset(self) -> None:
         self._mend()
         if self._reconnect:
             self.link.close()
             self.link = self._reconnect()
+            self._tick = self.link.requester(*_TICKS["fast"])
         Remote(self.link).info()
 
 

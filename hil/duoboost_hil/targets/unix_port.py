@@ -21,16 +21,26 @@ SERVE = """
 import select, sys
 from duoboost.device import Device
 from duoboost.platform import Platform
+from duoboost.tick_frames import SIZE
 
 def serve(line):
-    receive = Device(line.write, "unix", Platform()).receive
+    device = Device(line.write, "unix", Platform())
+    buffer = bytearray(SIZE)
     waiting = select.poll()
     waiting.register(line, select.POLLIN)
+    poll, read, write = waiting.ipoll, line.readinto, line.write
+    hung_up, whole, answer = select.POLLHUP, SIZE, None
     while True:
-        for _, event in waiting.ipoll():
-            if event & select.POLLHUP:
+        for _, event in poll():
+            if event & hung_up:
                 return
-            receive(line.read(256) or b"")
+            size = read(buffer)
+            if size == whole and answer and (reply := answer(buffer)):
+                write(reply)
+            elif size:
+                device.receive(bytes(buffer[:size]))
+                ticks = device.tick_frames
+                answer = ticks and not device.decoder.pending and ticks.answer
 
 serve(open(0, "r+b"))
 """
