@@ -47,7 +47,7 @@ def test_overcurrent_skips_the_pulse_at_once_and_trips_on_the_ninth(c):
     assert loop.input(c, 8, current=14.82) == 0 == loop.shared[r.TRIPS]
     loop.run()
     assert loop.shared[r.TRIPS] == r.TRIP_CURRENT << c
-    assert loop.input(c, 5, current=1) == 0 < loop.run()[1 - c]
+    assert loop.input(c, 400, current=1) == 0 < loop.run()[1 - c]  # past any folding back
 
 
 @each_input

@@ -381,7 +381,87 @@ def test_no_weather_starts_any_motor_more_than_six_times_an_hour(strategy, batte
         assert all(starts[1:] - site.edges(bit, False)[: len(starts[1:])] >= 19.99)
 
 
+def test_the_small_train_starts_with_the_pump_and_every_train_stops_with_it():
+    site = Site(300, ro_strategy="modular").run(400)
+    assert site.edges(bits.TRAIN_1)[0] == site.starts()[0]
+    site.readings.tank_full = True
+    site.run(200)
+    site.readings.tank_full = False
+    assert site.run(15).state == "ramp_up"
+    assert site.manager.switches & sum(TRAINS) == bits.TRAIN_1
+
+
+def test_each_start_that_a_fault_cuts_short_doubles_the_rest():
+    site = Site(300, ro_min_run=0, ro_starts_per_hour=60)
+    for _ in range(4):
+        while site.run(0.1).state != "ramp_up":
+            site.readings.healthy = True
+        site.readings.healthy = False
+    assert site.starts()[1:] - site.stops() == pytest.approx([130, 250, 490], abs=0.2)
+
+
+@pytest.mark.parametrize(("seconds", "second_rest"), [(60, 250), (130, 130)])
+def test_only_a_run_shorter_than_the_minimum_doubles_the_rest(seconds, second_rest):
+    site = Site(300)
+    for _ in range(3):
+        while site.run(0.1).state != "ramp_up":
+            site.readings.healthy = True
+        site.run(seconds).readings.healthy = False
+    assert site.starts()[2] - site.stops()[1] == pytest.approx(second_rest, abs=0.2)
+
+
+def test_clearing_a_lockout_forgets_the_faults_that_led_to_it():
+    site = Site(300).run(60)
+    site.readings.feed_pressure_low = True
+    assert site.run(260).state == "lockout"
+    site.manager.clear()
+    assert (site.state, site.manager.fault) == ("waiting", 0)
+    assert site.run(2).manager.fault == 0
+    assert (site.run(60).state, site.manager.fault) == ("low_feed", 1)
+
+
+def test_removing_the_plant_ends_its_lockout():
+    site = Site(300).run(60)
+    site.readings.feed_pressure_low = True
+    site.run(260).manager.configure(make_values(ro_rated_power=0))
+    assert (site.state, site.manager.fault) == ("no_plant", 0)
+
+
+def test_a_full_tank_is_shown_in_place_of_a_feed_retry():
+    site = Site(300).run(60)
+    site.readings.feed_pressure_low = True
+    site.run(10).readings.tank_full = True
+    assert site.run(600).state == "tank_full"
+
+
+def test_a_battery_that_fell_while_the_tank_was_full_must_recover_before_a_start():
+    site = Site(0, soc=300).run(1)
+    site.readings.tank_full = True
+    site.run(1).readings.battery_soc = 250
+    site.readings.tank_full = False
+    assert site.run(30).state == "waiting"
+
+
+def test_a_new_run_gets_the_whole_ride_through():
+    site = Site(60, battery="no").run(200)
+    site.watts = 10
+    site.run(60).watts = 60
+    while site.run(0.1).state != "ramp_up":
+        pass
+    site.watts = 0.01
+    assert site.run(10).state == "ramp_up"
+
+
+def test_the_name_on_battery_has_hysteresis():
+    site = Site(24).run(100)
+    seen = []
+    for site.watts in (26, 24, 22, 24.5, 25.5):
+        seen.append(site.run(20).state)
+    assert seen == ["following", "following", "on_battery", "on_battery", "following"]
+
+
 def test_start_limits_hold_across_the_wrap_of_the_clock():
+    assert HOUR < CLOCK_MASK < 2**30 - 1  # the clock stays a small integer on MicroPython
     guard = StartGuard()
     guard.starts_per_hour = 1
     guard.started(CLOCK_MASK - 5)

@@ -141,6 +141,29 @@ def test_a_search_that_meets_the_load_stays_on_the_better_hill():
     assert centre(loop) == pytest.approx(loop.best(), abs=0.2)
 
 
+def test_after_a_rest_it_searches_as_soon_as_it_is_on_a_peak():
+    loop = settled(amps=5)
+    next_search(loop)
+    loop.amps = 0.005
+    loop.ticks_until(lambda: not loop.tracker.wanted)
+    loop.amps = 5
+    loop.ticks_until(lambda: loop.tracker.wanted)
+    assert loop.ticks_until(lambda: loop.tracker.searching) < 60
+
+
+def test_it_does_not_search_from_the_flank_of_a_peak():
+    loop = PanelLoop()
+    loop.run(1)
+    loop.open_volts = 48
+    loop.ticks_until(lambda: loop.tracker.searching)
+    assert loop.volts == pytest.approx(loop.best(), rel=0.04)
+
+
+def test_it_searches_from_the_lowest_floor_when_the_near_peak_is_under_it():
+    loop = PanelLoop(input_floor=33)
+    assert loop.ticks_until(lambda: loop.tracker.searching) < 60
+
+
 def reading(volts, amps, enabled=True):
     source = InputReadings()
     source.millivolts, source.milliamps, source.microwatts = volts, amps, volts * amps
@@ -181,6 +204,76 @@ def test_a_search_ends_when_the_voltage_sticks_or_the_gate_is_stopped():
     assert [stuck.advance(reading(volts, 2100)) for volts in (18000, 18100)] == [17500, 28000]
     assert stopped.advance(reading(25000, 0, enabled=False)) == 28000
     assert not (stuck.active or stopped.active)
+
+
+def climbing(top=28000):
+    """A search from the lower hill's peak, at 18 V and 4 A, that has reached the lowest floor."""
+    search = ShadeSearch()
+    search.forget(top)
+    assert search.begin(18000, reading(18000, 4000), 15000) == 15000
+    assert search.advance(reading(15000, 4200)) > 17000
+    return search
+
+
+def climb(search, floor, amps):
+    visited = []
+    while search.active:
+        visited.append(floor)
+        floor = search.advance(reading(floor, 4000 if floor <= 18000 else amps))
+    return max(visited), floor
+
+
+@pytest.mark.parametrize("amps, goes_on", [(2400, False), (2500, True)])
+def test_a_valley_under_five_eighths_of_the_power_ends_a_search(amps, goes_on):
+    highest, _ = climb(climbing(), 17138, amps)
+    assert (highest > 19000) == goes_on
+
+
+def test_a_search_goes_an_eighth_past_the_highest_peak_known():
+    highest, best = climb(climbing(), 17138, 3500)
+    assert 31500 / 1.03 <= highest == best < 31500
+
+
+@pytest.mark.parametrize("volts, shaded", [(24400, True), (24600, False)])
+def test_a_search_that_the_load_holds_up_ends_just_under_that_voltage(volts, shaded):
+    search, held = probing(), reading(volts, 2000)
+    held.limited = 0
+    assert [search.advance(held) for _ in range(2)] == [17500, volts * 15 // 16]
+    assert (search.active, search.shaded) == (False, shaded)
+
+
+@pytest.mark.parametrize("peak, shaded", [(22_000, False), (24_000, True)])
+def test_a_better_peak_a_quarter_higher_up_means_that_there_was_shade(peak, shaded):
+    search = ShadeSearch()
+    search.forget(20_000)
+    for _ in range(16):  # the thorough one, which takes no probe
+        floor = search.begin(18_000, reading(18_000, 4000), 15_000)
+    while search.active:
+        floor = search.advance(reading(floor, 4000 if floor <= peak else 0))
+    assert (floor, search.amps) == (pytest.approx(peak, rel=0.03), 4000)
+    assert search.shaded == shaded
+    search.begin(16_000, reading(16_000, 4000), 15_000)
+    assert search.shaded == (16_000 * 4 < floor * 3)
+
+
+def test_a_search_leaps_past_its_origin_only_while_the_power_is_rising():
+    search = climbing()
+    floors = [17_138]
+    for amps in (4000, 2900, 2600, 2600):
+        floors.append(search.advance(reading(floors[-1], amps)))
+    assert floors == [17_138, 17_995, 18_534, 19_090, 27_681]
+
+
+@pytest.mark.parametrize("milliamps", [0, 1])
+def test_a_search_survives_a_reading_with_next_to_no_current(milliamps):
+    search = climbing()
+    assert (search.advance(reading(17_138, milliamps)), search.active) == (18_000, False)
+
+
+def test_forgetting_ends_a_search():
+    search = probing()
+    search.forget(28000)
+    assert not search.active
 
 
 def wait(volts=28000, amps=2000, shaded=False, searches=1, fragile=False, on_peak=True, **changes):

@@ -202,6 +202,7 @@ def test_bad_stage_sensor_does_not_hide_a_real_overvoltage():
         (955, 970, "bus_voltage_sensor"),
         (1035, 1019, "pv_output_voltage_sensor"),
         (1070, 1030, "pv_output_voltage_sensor"),
+        (1015, 1025, "pv_output_voltage_sensor"),
     ],
 )
 def test_bus_sensor_that_is_out_against_one_stage_only_is_judged_by_the_means(pv, wind, fault):

@@ -38,6 +38,13 @@ def test_a_source_under_the_least_power_is_rested(amps, rested):
     assert loop.tracker.wanted != rested
 
 
+def test_a_source_at_its_limit_for_half_of_each_tick_can_be_called_weak():
+    loop = Loop("pv")
+    for _ in range(101):
+        loop.show(20, 0, 500)
+    assert not loop.tracker.wanted
+
+
 @pytest.mark.parametrize("limited, stopped", [(499, False), (1000, True)])
 def test_a_source_whose_power_is_not_asked_for_is_not_called_weak(limited, stopped):
     loop = Loop("pv")
@@ -89,6 +96,11 @@ def test_textbook_holds_still_while_the_source_is_curtailed_or_stopped():
     curtailed, stopped = PanelLoop(tracking="textbook"), PanelLoop(tracking="textbook")
     curtailed.demand, stopped.stopped = 50, True
     assert set(curtailed.run(20) + stopped.run(20)) == {28}
+
+
+def test_textbook_never_sets_a_turbines_floor_above_the_dump_voltage():
+    loop = TurbineLoop(wind=13, tracking="textbook", textbook_turbine_period=0.1)
+    assert max(loop.run(600)) <= values()["dump_voltage"] / 1000
 
 
 def test_textbook_comes_back_from_open_circuit_and_from_the_lowest_floor():

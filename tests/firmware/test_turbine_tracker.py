@@ -170,6 +170,58 @@ def test_a_firm_estimate_ignores_one_wild_block_but_not_a_run_of_them():
     assert curve.height_q10 < 720
 
 
+def test_after_a_change_of_turbine_the_estimate_firms_up_again():
+    curve = gusty()
+    for slope in [0] * 30 + [3] * 3 + [0] * 40:
+        block(curve, slope)
+    before = curve.height_q10
+    block(curve, 1)
+    assert 0.95 < curve.height_q10 / before < 0.995
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_block_counts_for_more_than_a_slope_of_four_and_a_half(sign):
+    heights = []
+    for slope in (3, 4.6, 40):
+        curve = gusty()
+        for _ in range(30):
+            block(curve, 0)
+        block(curve, sign * slope)
+        heights.append(curve.height_q10)
+    assert heights[0] != heights[1] == heights[2]
+
+
+def test_the_load_never_swings_by_more_than_59_percent():
+    curve = CurveHeight()
+    for _ in range(50):
+        curve.feel_gusts(600)
+    assert curve.swing_q10 == 600
+
+
+def test_gusts_make_the_perturbation_bolder():
+    loop = TurbineLoop()
+    for loop.wind in [6.5, 8] * 3:
+        loop.run(64)
+    assert 120 < loop.tracker.cycle.curve.swing_q10
+
+
+def test_a_light_wind_is_probed_again_every_ten_minutes():
+    loop = TurbineLoop(wind=7)
+    loop.run(10)
+    loop.wind = 3.6
+    loop.run(1500)
+    lifted = (floor > 15 for floor in loop.run(16_000))
+    calm = [len(list(run)) for up, run in itertools.groupby(lifted) if not up]
+    assert [ticks for ticks in calm[1:-1] if ticks > 64][0] == pytest.approx(6144, abs=64)
+
+
+def test_a_breath_of_wind_teaches_it_nothing():
+    loop = Loop("wind")
+    for k in range(2000):
+        loop.show(20 + 2 * (k // 32 % 2), 0.1 + 0.03 * (k // 32 % 2))
+    assert loop.tracker.cycle.curve.height_q10 == 1024
+
+
 @pytest.mark.parametrize(
     "volts, amps, braked", [(39.2, 12.5, False), (39.201, 1, True), (30, 12.501, True)]
 )
