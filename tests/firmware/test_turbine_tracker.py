@@ -36,6 +36,24 @@ def test_the_floor_stays_between_the_lowest_and_the_dump_voltage(wind, floor):
     assert loop.run(300)[-1] == floor
 
 
+def test_it_starts_a_volt_under_the_unloaded_turbine_and_goes_on_from_there():
+    loop = Loop("wind", turbine_learning="no")
+    loop.show(25, 0)
+    assert loop.tracker.floor == 24000
+    loop.show(25, 0)
+    assert loop.tracker.floor == pytest.approx(
+        25000 - 5714 * (26.4 / 40.7) ** 2 * 0.75 / 1.4, abs=30
+    )
+
+
+@pytest.mark.parametrize("volts, amps, floor", [(35, 12, 37), (16, 0, 15), (17.5, 0, 15.5)])
+def test_the_floor_is_set_within_two_volts_of_the_turbine(volts, amps, floor):
+    loop = Loop("wind", turbine_learning="no")
+    loop.show(30, 0)
+    loop.show(volts, amps)
+    assert loop.tracker.floor == 1000 * floor
+
+
 def test_it_never_asks_for_a_current_that_would_set_off_the_storm_brake():
     loop = TurbineLoop(wind=8, turbine_learning="no", storm_current=3.6)
     loop.run(100)
