@@ -65,8 +65,8 @@ class Controller:
             elif self._trackers[c]:
                 self._trackers[c].configure(values)
         self._method = values["tracking"]
+        self._meter.configure(values)  # first, so that the set point does not lag its ceiling
         fixed_point.load_settings(self.shared, values)
-        self._meter.configure(values)
         self._protection.configure(values)
         self.load.configure(values)
 

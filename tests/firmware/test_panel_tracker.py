@@ -253,7 +253,7 @@ def test_a_better_peak_a_quarter_higher_up_means_that_there_was_shade(peak, shad
     assert (floor, search.amps) == (pytest.approx(peak, rel=0.03), 4000)
     assert search.shaded == shaded
     search.begin(16_000, reading(16_000, 4000), 15_000)
-    assert search.shaded == (16_000 * 4 < floor * 3)
+    assert search.shaded  # 16 V is under three quarters of the new top peak, not of the old
 
 
 def test_a_search_leaps_past_its_origin_only_while_the_power_is_rising():

@@ -220,7 +220,7 @@ def test_gusts_make_the_perturbation_bolder():
     loop = TurbineLoop()
     for loop.wind in [6.5, 8] * 3:
         loop.run(64)
-    assert 120 < loop.tracker.cycle.curve.swing_q10
+    assert loop.tracker.cycle.curve.swing_q10 > 120
 
 
 def test_a_light_wind_is_probed_again_every_ten_minutes():
@@ -230,7 +230,7 @@ def test_a_light_wind_is_probed_again_every_ten_minutes():
     loop.run(1500)
     lifted = (floor > 15 for floor in loop.run(16_000))
     calm = [len(list(run)) for up, run in itertools.groupby(lifted) if not up]
-    assert [ticks for ticks in calm[1:-1] if ticks > 64][0] == pytest.approx(6144, abs=64)
+    assert next(ticks for ticks in calm[1:-1] if ticks > 64) == pytest.approx(6144, abs=64)
 
 
 def test_a_breath_of_wind_teaches_it_nothing():

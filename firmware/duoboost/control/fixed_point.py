@@ -115,8 +115,10 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
 
     shared[r.RAMP_Q8] = max(1, bus(values["soft_start"], 8) // rate)
     shared[r.KP] = gains.proportional(values)
-    shared[r.KI] = 0  # the interrupt must not meet a new shift with the old multiplier
-    multiplier, shared[r.KI_SHIFT] = gains.integral(values)
+    multiplier, shift = gains.integral(values)
+    if shift != shared[r.KI_SHIFT]:
+        shared[r.KI] = 0  # the interrupt must not meet a new shift with the old multiplier
+        shared[r.KI_SHIFT] = shift
     shared[r.KI] = multiplier
     shared[r.BUS_CEILING] = bus(setpoint * converter.CEILING_PER_MILLE // 1000)
     shared[r.BUS_TRIP] = bus(values["bus_trip"])
