@@ -11,12 +11,18 @@ from duoboost_sim.tables.grid import CUT, Grid, cells, read_grid
 from duoboost_sim.tables.layout import find_layout, is_footnote, split_unit
 from duoboost_sim.tables.numerals import decimal_marks, is_ambiguous, parse_number
 
+# East Asian keyboards type these around and in a unit.
+_WIDE_MARKS = str.maketrans("（）［］【】％／", "()[][]%/")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
 def plain_name(heading: str) -> str:
     """A heading without case, spacing or punctuation."""
     return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+def _headings(row: str) -> list[str]:
+    return cells(row.translate(_WIDE_MARKS))
 
 
 class Table:
@@ -44,10 +50,10 @@ class Table:
             raise UserError(f"{path} has numbers only in comments. Give a CSV or xlsx table.")
         self._rows = [grid.rows[index] for index in body]
         self.lines = np.array([grid.lines[index] for index in body])
-        self._units = [] if layout.units is None else cells(grid.rows[layout.units])
+        self._units = [] if layout.units is None else _headings(grid.rows[layout.units])
         self.has_headings = layout.header is not None
         if self.has_headings:
-            self.names = tuple(cells(grid.rows[top].lstrip("#%\ufeff ")))
+            self.names = tuple(_headings(grid.rows[top].lstrip("#%\ufeff ")))
             self._refuse_wide_rows()
         else:
             width = max(row.count(CUT) for row in self._rows) + 1
@@ -149,7 +155,7 @@ class Table:
             if value is None:
                 raise UserError(
                     f"{self.where(texts.index(text))}: '{text[:40]}' under '{name}' is not a "
-                    "number. Correct it, or leave the cell empty."
+                    "number. Correct it."
                 )
             known[text] = value
         return np.array([known[text] for text in texts])

@@ -148,6 +148,7 @@ def lag_rows(gain=300.0, lag=0.04):
         ("Model,TBS2104\nRecord Length,600\n\nTIME,CH1,CH2", (1, 1, 1), ",", "utf-8-sig"),
         ("x-axis,1,2\nsecond,Volt,Volt", (1, 1, 1), ",", "utf-8"),
         ("Time (ms);Duty (%);Vout (kV)", (1e3, 100, 1e-3), ";", "utf-16"),
+        ("Time（ms）,Duty（％）,Vout【kV】", (1e3, 100, 1e-3), ",", "utf-8"),
         ("Time\tChannel A\tChannel B\n(µs)\t(mV)\t(V)\n", (1e6, 1e3, 1), "\t", "cp1252"),
         ("", (1, 1, 1), ",", "utf-8"),
     ],
