@@ -39,6 +39,20 @@ def test_trip_stops_its_gates_in_the_same_period_and_holds(sensor, safe, unsafe,
     assert min(loop.run(2)) > 0
 
 
+def test_each_trip_has_its_own_bit_of_one_byte():
+    bits = [r.TRIP_BUS, r.TRIP_SHORT, r.TRIP_STALL]
+    bits += [trip << c for trip in (r.TRIP_VOLTAGE, r.TRIP_CURRENT) for c in (0, 1)]
+    assert len(set(bits)) == 7 and set(bits) < {1 << n for n in range(8)}
+
+
+def test_after_a_stop_the_soft_start_begins_at_the_bus_wherever_that_has_gone():
+    loop = FastLoop()
+    loop.enable(0, 0)
+    loop.run(3, bus=100)
+    loop.run(bus=150)
+    assert loop.shared[r.PI_DUTY] == 0
+
+
 @each_input
 def test_overcurrent_skips_the_pulse_at_once_and_trips_on_the_ninth(c):
     loop = switching()

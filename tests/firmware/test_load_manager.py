@@ -391,6 +391,19 @@ def test_the_small_train_starts_with_the_pump_and_every_train_stops_with_it():
     assert site.manager.switches & sum(TRAINS) == bits.TRAIN_1
 
 
+def test_a_step_up_that_failed_is_not_tried_again_for_twenty_minutes():
+    site = Site(50, battery="no", ro_strategy="modular").run(1400)
+    trains = [row[2] & sum(TRAINS) for row in site.log]
+    assert 2 <= sum(now > before for before, now in itertools.pairwise(trains)) <= 4
+    assert site.load == pytest.approx(40)
+
+
+def test_a_flat_battery_that_is_not_in_use_does_not_cut_the_ride_through_short():
+    site = Site(60, soc=100).run(200)
+    site.watts = 8
+    assert site.run(10).state == "following"
+
+
 def test_each_start_that_a_fault_cuts_short_doubles_the_rest():
     site = Site(300, ro_min_run=0, ro_starts_per_hour=60)
     for _ in range(4):

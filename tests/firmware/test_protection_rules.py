@@ -229,6 +229,11 @@ def test_sagging_bus_with_a_high_duty_that_draws_little_is_a_fault(c, name, volt
     assert watched.found_on_tick(20) == ["power_mismatch"] * fault
 
 
+@pytest.mark.parametrize("millivolts", [0, 1, 2])
+def test_an_empty_bus_with_no_load_is_no_fault(millivolts):
+    assert Watched().bus(millivolts / 1000).found(5) == []
+
+
 @each_input
 def test_more_power_out_than_in_is_a_fault_on_a_low_bus_too_while_a_gate_runs(c, name):
     assert Watched().giving(c, 10).bus(150, 60).found_on_tick(20) == ["power_mismatch"]
