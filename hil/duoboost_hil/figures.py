@@ -4,14 +4,23 @@ import math
 
 import numpy as np
 
+from duoboost import faults
 from duoboost_hil.checks.measures import Columns
-from duoboost_hil.signals import FAULTS
+from duoboost_hil.signals import FAULTS, STATES
 
 # Start-up is over this long after the bus first comes this near to its set point.
 _START_UP_SHARE = 0.95
 _START_UP_SECONDS = 0.25
 _MOST_FAULTS = 100
-_SOURCES = ("pv", "wind")
+_SOURCES = {"pv": faults.STOPS_PV, "wind": faults.STOPS_WIND}
+_STOPS = np.array([fault.stops for fault in faults.FAULTS])
+_HALTED = np.array([state in ("fault", "latched") for state in STATES])
+
+
+def _stops(columns: Columns) -> np.ndarray:
+    """The inputs that faults have stopped. With a fault on each, one shows and the state tells."""
+    halted = _HALTED[columns["state"].astype(np.intp)]
+    return np.where(halted, faults.STOPS_ALL, _STOPS[columns["fault"].astype(np.intp)])
 
 
 class Figures:
@@ -21,7 +30,7 @@ class Figures:
         self._threshold = _START_UP_SHARE * setpoint
         self._started = math.inf
         self._bus: dict[str, tuple[float, float]] = {}
-        # Sums of power taken and available: over all ticks, and over those not curtailed.
+        # Sums of power taken and available: over all ticks, and over those that test a tracker.
         self._sums = {source: np.zeros(4) for source in _SOURCES}
         self._water = 0.0
 
@@ -32,9 +41,10 @@ class Figures:
         self._widen("while pumping", bus[columns["pump_running"] > 0])
         self._widen("after start-up", bus[np.searchsorted(time, self._started) :])
         self._widen("over the whole run", bus)
+        stops = _stops(columns)
         for source, sums in self._sums.items():
             power, available = columns[f"{source}_power"], columns[f"{source}_available"]
-            wanted = 1 - columns[f"{source}_curtailed"]
+            wanted = (1 - columns[f"{source}_curtailed"]) * (stops & _SOURCES[source] == 0)
             sums += power.sum(), available.sum(), (power * wanted).sum(), (available * wanted).sum()
         self._water = float(columns["water"][-1])
         fault = columns["fault"]

@@ -60,6 +60,31 @@ def test_tracking_efficiency_leaves_out_curtailment_and_harvest_does_not():
 
 
 @pytest.mark.parametrize(
+    ("fault", "state", "pv", "wind"),
+    [
+        ("pv_overcurrent", "limited", 0.99, 0.495),
+        ("wind_voltage_sensor", "regulating", 0.495, 0.99),
+        ("short_circuit", "fault", 0.99, 0.99),
+        ("wind_current_sensor", "latched", 0.99, 0.99),  # which hides a fault on the other input
+        ("pv_lost", "limited", 0.495, 0.495),  # a notice stops nothing
+    ],
+)
+def test_tracking_efficiency_leaves_out_an_input_that_a_fault_stopped(fault, state, pv, wind):
+    late = TIME >= 5
+    power = np.where(late, 0, 99)
+    figures = feed(
+        Figures(200),
+        **dict.fromkeys(("pv_available", "wind_available"), 100),
+        **dict.fromkeys(("pv_power", "wind_power"), power),
+        fault=late * FAULTS.index(fault),
+        state=late * STATES.index(state),
+    )
+    values = figures.values(("pv", "wind"))
+    assert (values["pv_tracking"], values["wind_tracking"]) == pytest.approx((pv, wind))
+    assert (values["pv_harvest"], values["wind_harvest"]) == pytest.approx((0.495, 0.495))
+
+
+@pytest.mark.parametrize(
     ("given", "band", "window"),
     [
         (

@@ -30,7 +30,7 @@ def headlines(run: Mapping[str, Any]) -> dict[str, str]:
     for source, label in (("pv", "PV"), ("wind", "Wind")):
         tracking, harvest = figures[f"{source}_tracking"], figures[f"{source}_harvest"]
         if tracking is not None:
-            lines[f"{label} tracking efficiency"] = f"{tracking:.2%} when not curtailed"
+            lines[f"{label} tracking efficiency"] = f"{tracking:.2%} when not curtailed or stopped"
         if harvest is not None and (tracking is None or abs(tracking - harvest) > 5e-4):
             lines[f"{label} energy taken"] = f"{harvest:.1%} of what was available"
     if water := figures["water"]:
