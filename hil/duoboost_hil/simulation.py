@@ -33,8 +33,8 @@ class Block:
     answered: np.ndarray
 
 
-def _block(bench: state.Bench, rate: str) -> Block:
-    rows, words = bench.row, ANSWERED[rate]
+def _block(bench: state.Bench, rate: str, rows: int) -> Block:
+    words = ANSWERED[rate]
     answered = bench.answer_log[:rows, : len(words)].copy()
     columns = dict(zip(PLANT_UNITS, bench.columns[:, :rows].copy(), strict=True))
     for name in ("state", "fault"):
@@ -43,6 +43,23 @@ def _block(bench: state.Bench, rate: str) -> Block:
         known = name in words
         columns[name] = answered[:, words.index(name)] / regulator.FULL if known else np.zeros(rows)
     return Block(columns, bench.sent_log[:rows, : len(SENT[rate])].copy(), answered)
+
+
+def _named_ticks(bench: state.Bench, rate: str) -> Iterator[Block]:
+    """The bench's ticks, up to the first state or fault that this firmware source cannot name."""
+    rows, unknown = int(bench.row), ""
+    for word, names in (("state", STATES), ("fault", FAULTS)):
+        codes = bench.answer_log[:rows, ANSWERED[rate].index(word)]
+        if (beyond := (codes < 0) | (codes >= len(names))).any():
+            rows = int(beyond.argmax())
+            unknown = f"{word} {codes[rows]}"
+    if rows:
+        yield _block(bench, rate, rows)
+    if unknown:
+        raise UserError(
+            f"the firmware answered with {unknown}, which has no name in the firmware source on "
+            "this computer. Put its own firmware/ folder first on PYTHONPATH, or flash this one."
+        )
 
 
 def _exchanges(
@@ -116,7 +133,6 @@ def simulate(scenario: Scenario, target: Target) -> Iterator[Block]:
         try:
             run(min(state.BLOCK, total - int(bench.ticks)))
         except (UserError, KeyboardInterrupt):
-            if bench.row:
-                yield _block(bench, scenario.rate)
+            yield from _named_ticks(bench, scenario.rate)
             raise
-        yield _block(bench, scenario.rate)
+        yield from _named_ticks(bench, scenario.rate)

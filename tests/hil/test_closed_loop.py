@@ -8,10 +8,14 @@ import numpy as np
 import pytest
 
 from duoboost.control import regulator
+from duoboost_hil.link import Link
 from duoboost_hil.rig import Rig
+from duoboost_hil.runner import Run
 from duoboost_hil.scenario import load_scenario, parse_scenario
+from duoboost_hil.signals import ANSWERED, STATES
 from duoboost_hil.simulation import FAULTS, firmware_settings, simulate
 from duoboost_hil.targets import open_target, unix_port
+from duoboost_hil.targets.in_process import DevicePort
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_sim.errors import UserError
 
@@ -94,6 +98,31 @@ def test_a_run_with_one_frame_in_a_hundred_damaged_equals_the_clean_one(target):
     for name, values in blocks[0].columns.items():
         damaged = np.concatenate([block.columns[name] for block in blocks])
         assert len(values) and np.array_equal(damaged, clean[name])
+
+
+@pytest.mark.parametrize("rate", ["fast", "slow"])
+@pytest.mark.parametrize(
+    ("word", "code"), [("fault", len(FAULTS)), ("state", len(STATES)), ("state", -1)]
+)
+def test_a_code_from_newer_firmware_ends_the_run_and_keeps_the_ticks_before(
+    rate, word, code, tmp_path
+):
+    class Newer(SerialTarget):
+        ticks = 0
+
+        def answer(self, words):
+            answer = np.frombuffer(super().answer(words), "<i4").copy()
+            self.ticks += 1
+            if self.ticks > 7:
+                answer[ANSWERED[rate].index(word)] = code
+            return answer.tobytes()
+
+    target = Newer("board", Link(DevicePort(), "board"))
+    cut_short = Run(parse_scenario(BENCH | {"rate": rate}), target, tmp_path)
+    with pytest.raises(UserError, match=f"with {word} {code}, .* PYTHONPATH"):
+        cut_short.execute()
+    assert cut_short.result().ticks == 7
+    assert list(tmp_path.glob("*/result.json"))
 
 
 @pytest.mark.parametrize(("how", "cause"), [(signal.SIGSTOP, "did not answer"), (9, "unplugged")])
