@@ -8,7 +8,7 @@ from duoboost_hil.scenario import load_scenario
 from duoboost_hil.simulation import simulate
 from duoboost_hil.targets import open_target
 from duoboost_hil.targets.serial_port import SerialTarget
-from tests.emulator.setups import scenario
+from tests.emulator.setups import repl, scenario
 
 pytestmark = pytest.mark.emulator
 
@@ -46,6 +46,14 @@ def test_every_answer_is_the_same_as_on_python(pico, text):
 
     with open_target("python") as python, connect(pico) as link:
         np.testing.assert_array_equal(answers(SerialTarget("chip", link)), answers(python))
+
+
+def test_one_simulation_after_another_leaves_the_heap_a_wide_gap(pico):
+    with connect(pico) as link:
+        for kp in range(1, 7):
+            Remote(link).simulate({"kp": kp})
+    with repl(pico) as prompt:  # the firmware's modules stay where they were loaded
+        assert prompt.eval("len(bytearray(40_000))") == 40_000
 
 
 def test_a_damaged_link_changes_no_answer(pico):

@@ -7,6 +7,8 @@ import micropython
 from duoboost.hardware import description
 from duoboost.hardware.pins import Pins
 
+_LOADING_BYTES = 8192  # allocated between collections
+
 
 def run() -> None:
     """Run the converter. However this ends, every output is low and the watchdog is stopped."""
@@ -14,8 +16,9 @@ def run() -> None:
     board = description.read()
     pins = Pins(board)  # first, since loading the rest takes a while
 
-    if __file__.endswith(".py"):
-        gc.threshold(8192)  # installed as source, the firmware compiles only in a tidy heap
+    # MicroPython never moves an object. Left to collect only when full, it would strew the
+    # firmware over the whole heap, with no gap of even 2 kB.
+    gc.threshold(_LOADING_BYTES)
     from duoboost.hardware import compiler_check
     from duoboost.hardware.main_loop import MainLoop
 
@@ -24,11 +27,12 @@ def run() -> None:
     else:
         from duoboost.hardware.esp32 import Chip
 
-    gc.threshold(-1)
     compiler_check.check()
     chip = Chip(board)
     try:
-        MainLoop(board, chip, pins).run()
+        loop = MainLoop(board, chip, pins)
+        gc.threshold(-1)
+        loop.run()
     except KeyboardInterrupt:
         pass
     finally:
