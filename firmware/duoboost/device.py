@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Device"]
 
+_CRASHED = b"the firmware raised an exception. Reset the board; if it recurs, flash it again."
+
 
 def _fields(*parts: object) -> bytes:
     return "\t".join([str(part) for part in parts]).encode()
@@ -84,11 +86,13 @@ class Device:
                 continue
             # A repeated request means that the reply was lost, so it must not run twice.
             if request != self._last_request or kind == messages.HELLO:
-                self._last_request = request
-                self._last_reply = self._answer(kind, sequence, payload)
-                if self.tick_frames:
-                    self.tick_frames.follow(sequence)
-            self._write(self._last_reply)
+                self._last_request, self._last_reply = request, b""  # which stays, if it raises
+                try:
+                    self._last_reply = self._answer(kind, sequence, payload)
+                finally:
+                    if self.tick_frames:
+                        self.tick_frames.follow(sequence)
+            self._write(self._last_reply or frames.encode(messages.REFUSED, sequence, _CRASHED))
             if kind == messages.MAINTENANCE:
                 self.platform.maintenance()
 
@@ -212,8 +216,12 @@ class Device:
             raise Refusal(reason)
         self.controller.pause()
         self.platform.simulate(True)
-        self._lockstep = Lockstep(values)
-        self.tick_frames = TickFrames(self._lockstep)
+        try:
+            lockstep = Lockstep(values)
+            self._lockstep, self.tick_frames = lockstep, TickFrames(lockstep)
+        finally:
+            if not self.simulating:  # the real gates may start again, and need their watchdog
+                self.platform.simulate(False)
         return b""
 
     def _end_simulation(self, payload: bytes) -> bytes:

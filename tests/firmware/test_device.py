@@ -19,6 +19,10 @@ class Board(Platform):
         self.gates_allowed = not on
 
 
+def out_of_memory(*_):
+    raise MemoryError
+
+
 def connect(platform=None):
     port = DevicePort(platform)
     return Remote(Link(port, "the device", patience=0.2)), port.device
@@ -89,6 +93,16 @@ def test_simulation_turns_the_gates_off_and_leaves_the_real_settings():
     assert (board.gates_allowed, device.simulating) == (True, False)
 
 
+@pytest.mark.parametrize("part", ["Lockstep", "TickFrames"])
+def test_a_simulation_that_fails_to_start_gives_the_board_back(part, monkeypatch):
+    board = Board()
+    remote, device = connect(board)
+    monkeypatch.setattr(f"duoboost.device.{part}", out_of_memory)
+    with pytest.raises(MemoryError):
+        remote.simulate({})
+    assert (board.gates_allowed, device.simulating, device.tick_frames) == (True, False, None)
+
+
 def test_a_tick_without_a_simulation_is_refused():
     remote, _ = connect()
     with pytest.raises(Refused, match="not simulating"):
@@ -113,6 +127,21 @@ def test_a_repeated_request_runs_once():
     port.write(frames.encode(0x70, 5, b"x") * 2)
     assert calls == [b"x"]
     assert frames.Decoder().feed(port.read(100)) == [(0xF0, 5, b"done")] * 2
+
+
+@pytest.mark.parametrize("after_a_tick", [False, True])
+def test_the_repeat_of_a_request_that_raised_is_refused(after_a_tick):
+    remote, device = connect()
+    port = remote.link.port
+    remote.simulate({})
+    if after_a_tick:
+        assert device.tick_frames.answer(frames.encode(messages.FAST_TICK, 99, bytes(40)))
+    device.handlers[0x70] = out_of_memory
+    with pytest.raises(MemoryError):
+        port.write(frames.encode(0x70, 100, b""))
+    port.write(frames.encode(0x70, 100, b""))
+    [(kind, sequence, reason)] = frames.Decoder().feed(port.read(300))
+    assert (kind, sequence) == (messages.REFUSED, 100) and b"raised an exception" in reason
 
 
 @pytest.mark.parametrize("size", [0, 40, 54])  # 54 bytes fill a USB packet
