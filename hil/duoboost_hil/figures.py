@@ -24,9 +24,10 @@ def _stops(columns: Columns) -> np.ndarray:
 
 
 class Figures:
-    def __init__(self, setpoint: float) -> None:
+    def __init__(self, setpoint: float, turbines: tuple[str, ...] = ()) -> None:
         self.faults: list[tuple[float, str]] = []
         self._fault = 0.0
+        self._turbines = turbines
         self._threshold = _START_UP_SHARE * setpoint
         self._started = math.inf
         self._bus: dict[str, tuple[float, float]] = {}
@@ -45,6 +46,8 @@ class Figures:
         for source, sums in self._sums.items():
             power, available = columns[f"{source}_power"], columns[f"{source}_available"]
             wanted = (1 - columns[f"{source}_curtailed"]) * (stops & _SOURCES[source] == 0)
+            if source in self._turbines:
+                wanted *= columns["dump_power"] == 0
             sums += power.sum(), available.sum(), (power * wanted).sum(), (available * wanted).sum()
         self._water = float(columns["water"][-1])
         fault = columns["fault"]

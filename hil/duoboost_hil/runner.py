@@ -31,7 +31,7 @@ class Run:
         self._folder = None if out is None else Path(out) / scenario.name
         self._settings = firmware_settings(scenario)
         setpoint = self._settings.get("bus_setpoint", defaults()["bus_setpoint"] / 1000)
-        self._figures = Figures(float(setpoint))
+        self._figures = Figures(float(setpoint), self._fed_by("turbine"))
         self._judges = [Judge(check) for check in (*scenario.checks, ENERGY_BALANCE)]
         self._ticks, self._reached, self._wall_time = 0, 0.0, 0.0
         self._stopped = "the run has not begun"
@@ -78,18 +78,17 @@ class Run:
         recording = files.enter_context((folder / RECORDING_FILE).open("wb"))
         return Recorder(recording, scenario.name, scenario.rate, self._settings, self._target)
 
+    def _fed_by(self, *kinds: str) -> tuple[str, ...]:
+        inputs = ("pv", "wind")
+        return tuple(name for name in inputs if self._settings.get(f"{name}_source") in kinds)
+
     def result(self) -> Result:
-        tracked = tuple(
-            source
-            for source in ("pv", "wind")
-            if self._settings.get(f"{source}_source") in ("panel", "turbine")
-        )
         return Result(
             scenario=self._scenario,
             target=self._target.name,
             firmware=self._target.version,
             verdicts=tuple(judge.verdict(finished=not self._stopped) for judge in self._judges),
-            figures=self._figures.values(tracked),
+            figures=self._figures.values(self._fed_by("panel", "turbine")),
             bus_window=self._figures.bus_window,
             faults=tuple(self._figures.faults),
             ticks=self._ticks,

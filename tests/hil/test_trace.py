@@ -84,6 +84,22 @@ def test_tracking_efficiency_leaves_out_an_input_that_a_fault_stopped(fault, sta
     assert (values["pv_harvest"], values["wind_harvest"]) == pytest.approx((0.495, 0.495))
 
 
+@pytest.mark.parametrize(("turbine", "panel"), [("wind", "pv"), ("pv", "wind")])
+def test_tracking_efficiency_leaves_out_a_turbine_that_the_dump_load_brakes(turbine, panel):
+    late = TIME >= 5
+    figures = feed(
+        Figures(200, (turbine,)),
+        **dict.fromkeys(("pv_available", "wind_available"), 100),
+        **dict.fromkeys(("pv_power", "wind_power"), np.where(late, 11, 99)),
+        dump_power=11 * late,
+    )
+    values = figures.values(("pv", "wind"))
+    assert values[f"{turbine}_tracking"] == pytest.approx(0.99)
+    assert (values[f"{panel}_tracking"], values[f"{turbine}_harvest"]) == pytest.approx(
+        (0.55, 0.55)
+    )
+
+
 @pytest.mark.parametrize(
     ("given", "band", "window"),
     [
