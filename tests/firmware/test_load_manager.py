@@ -365,6 +365,16 @@ def test_modular_plant_without_a_battery_steps_down_to_what_it_can_run():
     assert site.readings.speed >= 900
 
 
+@pytest.mark.parametrize(("speed", "fifths"), [(1000, 5), (995, 5), (994, 4), (980, 4)])
+def test_a_shed_modular_plant_drops_one_fifth_though_the_meter_shows_enough_power(speed, fifths):
+    site = Site(300, battery="no", ro_strategy="modular").run(400)
+    site.readings.speed = speed
+    for _ in range(120):
+        site.manager.update(site.readings)
+    running = sum(share for bit, share in TRAINS.items() if site.manager.switches & bit)
+    assert running == pytest.approx(fifths / 5)
+
+
 @pytest.mark.parametrize("battery", ["no", "yes"])
 @pytest.mark.parametrize("strategy", ["variable", "constant", "modular"])
 def test_no_weather_starts_any_motor_more_than_six_times_an_hour(strategy, battery):
