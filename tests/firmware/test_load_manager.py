@@ -50,7 +50,7 @@ class Site:
 
     def _balance(self):
         switches, speed, readings = self.manager.switches, self.manager.speed, self.readings
-        share = sum(part for bit, part in TRAINS.items() if switches & bit) or 1
+        share = self.train_share or 1
         backed = self.connected and switches & bits.BATTERY_DISCHARGE
         while not backed and share * DRAW[speed] > self.watts:
             speed -= 1
@@ -61,6 +61,10 @@ class Site:
         readings.pv.limited = 1000 if wanted >= self.watts else 0
         readings.output_milliwatts = round(1000 * min(wanted, self.watts))
         readings.bus_millivolts = self.bus if backed or self.watts else 150000
+
+    @property
+    def train_share(self):
+        return sum(part for bit, part in TRAINS.items() if self.manager.switches & bit)
 
     @property
     def state(self):
@@ -371,8 +375,7 @@ def test_a_shed_modular_plant_drops_one_fifth_though_the_meter_shows_enough_powe
     site.readings.speed = speed
     for _ in range(120):
         site.manager.update(site.readings)
-    running = sum(share for bit, share in TRAINS.items() if site.manager.switches & bit)
-    assert running == pytest.approx(fifths / 5)
+    assert site.train_share == pytest.approx(fifths / 5)
 
 
 @pytest.mark.parametrize("battery", ["no", "yes"])
