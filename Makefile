@@ -20,6 +20,7 @@ test-install: $(READY)
 lint: $(READY) $(STUBS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/pyright
 	$(BIN)/pyright -p firmware
 

@@ -11,7 +11,7 @@ import numpy as np
 from mpremote.transport_serial import SerialTransport
 
 from bench import _translations
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
 from duoboost_hil.emulator import CLOCK_HZ
 
 CALLS = 20
@@ -91,7 +91,7 @@ def slow_loop(repl: SerialTransport, values: Mapping[str, int], sent: np.ndarray
     printed = repl.exec(f"""
 import gc, time
 from array import array
-from duoboost.lockstep import Lockstep
+from duoboost.link.lockstep import Lockstep
 lockstep, words, micros = Lockstep({dict(values)!r}), array("i", range({sent.shape[1]})), []
 with open("ticks", "rb") as file:
     while file.readinto(words):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from duoboost_hil.running.simulation import simulate
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.simulation import simulate
 from duoboost_hil.targets import open_target
 
 METHODS: tuple[str, ...] = ("adaptive", "textbook")

@@ -5,7 +5,7 @@ import copy
 import functools
 import inspect
 
-from duoboost.control import regulator
+from duoboost.control.fast import regulator
 
 _C_OPERATORS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.LShift: "<<", ast.RShift: ">>"},

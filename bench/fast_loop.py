@@ -9,9 +9,12 @@ import numpy as np
 from mpremote.transport_serial import SerialTransport
 
 from bench import _chip_timing
-from duoboost import capture, telemetry
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
+from duoboost.link import capture, telemetry
+from duoboost_hil.client.health import read_health
+from duoboost_hil.client.remote import Remote
+from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.emulator import (
     CLOCK_HZ,
     EmulatedConverter,
@@ -21,11 +24,8 @@ from duoboost_hil.emulator import (
     flash,
 )
 from duoboost_hil.emulator.pico import InterruptRecord
-from duoboost_hil.health import read_health
-from duoboost_hil.remote import Remote
+from duoboost_hil.running.simulation import firmware_settings, simulate
 from duoboost_hil.scenario import Scenario, parse_scenario
-from duoboost_hil.setting_values import whole_set
-from duoboost_hil.simulation import firmware_settings, simulate
 from duoboost_hil.targets.in_process import PythonTarget
 
 PERIOD = CLOCK_HZ // 18_000

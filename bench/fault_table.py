@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from duoboost.messages import SENSORS
+from duoboost.link.messages import SENSORS
+from duoboost_hil.running.simulation import FAULTS, simulate
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.simulation import FAULTS, simulate
 from duoboost_hil.targets import Target, open_target
 from duoboost_sim.sensors import FAULT_KINDS, Sensors, full_scales
 

@@ -10,11 +10,10 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from duoboost_hil.runner import run_scenario
+from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.scenario import Scenario, load_scenario, parse_scenario
 from duoboost_hil.targets import open_target
-from duoboost_sim import spice
-from duoboost_sim.stage import Stage
+from duoboost_sim.stage import Stage, spice
 
 SPICE_SECONDS = 0.02
 DAY = {

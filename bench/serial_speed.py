@@ -10,11 +10,11 @@ import numpy as np
 from mpremote.transport_serial import SerialTransport
 
 from bench.hil_speed import input_steps, one_core
-from duoboost import tick_frames
+from duoboost.link import tick_frames
+from duoboost_hil.client.link import Port
 from duoboost_hil.emulator import EmulatedPico, connect, flash
-from duoboost_hil.link import Port
-from duoboost_hil.runner import run_scenario
-from duoboost_hil.simulation import firmware_settings, simulate
+from duoboost_hil.running.runner import run_scenario
+from duoboost_hil.running.simulation import firmware_settings, simulate
 from duoboost_hil.targets import open_target, unix_port
 from duoboost_hil.targets.in_process import PythonTarget
 from duoboost_hil.targets.serial_port import SerialTarget

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pvlib import pvsystem
 
-from duoboost_hil.runner import run_scenario
+from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
 from duoboost_host.sizing import load_study, size

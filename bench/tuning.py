@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from duoboost_host.tuning import Converter, Corner, analyse
-from duoboost_sim import spice
 from duoboost_sim.spec import override, preset
+from duoboost_sim.stage import spice
 
 # One stage on 220 µF with ideal sensors, as the netlist has it.
 _PLANT = {"bus": {"capacitance": 220e-6, "stage_capacitance": 0}, "sensors": {"filter_time": 0}}

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from duoboost.control.load_rule import load_range, load_rule
 from duoboost.control.readings import TICK_MS
+from duoboost.control.ro.load_rule import load_range, load_rule
+from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.running.simulation import FAULTS, firmware_settings, simulate
 from duoboost_hil.scenario import Scenario, parse_scenario
-from duoboost_hil.setting_values import whole_set
-from duoboost_hil.simulation import FAULTS, firmware_settings, simulate
 from duoboost_hil.targets import open_target
 from duoboost_host.sizing import converter
 from tools.outside_data import DATA

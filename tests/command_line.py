@@ -24,5 +24,5 @@ def refusal(capsys, *arguments):
     """The one line with which a command refuses."""
     run = duoboost(capsys, *arguments)
     assert run.returncode == 2, run
-    assert run.stderr.count("\n") == 1, run.stderr
-    return run.stderr
+    (line,) = (line for line in run.stderr.splitlines(True) if not line.startswith("Compiling"))
+    return line

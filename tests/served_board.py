@@ -3,8 +3,8 @@
 import contextlib
 import threading
 
+from duoboost_hil.running.virtual_board import VirtualBoard, open_pty, serve
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.virtual_board import VirtualBoard, open_pty, serve
 
 ON_A_SUPPLY = {"bus_voltage": 200, "pv_supply": 24, "wind_supply": 0, "load_resistance": 400}
 

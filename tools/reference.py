@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from duoboost import faults
+from duoboost.control.safety import faults
 from duoboost.settings import as_text, converter, load, tracking
 from duoboost.settings.setting import Setting
 from duoboost_sim.spec import PARTS, PRESETS

@@ -2,16 +2,17 @@
 
 from array import array
 
-from duoboost import faults
-from duoboost.control import fixed_point, load_manager
-from duoboost.control import regulator as r
-from duoboost.control.alarms import Alarms
-from duoboost.control.gains import FULL_COUNT
-from duoboost.control.meter import Meter
-from duoboost.control.protection import Protection
+from duoboost.control import converter
+from duoboost.control.fast import fixed_point
+from duoboost.control.fast import regulator as r
+from duoboost.control.fast.gains import FULL_COUNT
+from duoboost.control.fast.meter import Meter
 from duoboost.control.readings import TICK_MS, Readings
+from duoboost.control.ro import load_manager
+from duoboost.control.safety import faults
+from duoboost.control.safety.alarms import Alarms
+from duoboost.control.safety.protection import Protection
 from duoboost.control.tracking import make_tracker
-from duoboost.settings import converter
 
 __all__ = ["STATES", "Controller"]
 

@@ -1,7 +1,8 @@
 """The signals of a run, with their units, and the words that cross the link."""
 
-from duoboost import faults, messages
+from duoboost.control.safety import faults
 from duoboost.controller import STATES
+from duoboost.link import messages
 from duoboost_sim.columns import PLANT_UNITS
 
 __all__ = ["ANSWERED", "FAULTS", "SENT", "STATES", "UNITS"]

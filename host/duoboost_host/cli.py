@@ -2,17 +2,19 @@
 
 import importlib
 import io
-import pkgutil
+import logging
 import sys
 from typing import Annotated
 
 import typer
 
 from duoboost import __version__
-from duoboost_host import commands
-from duoboost_sim.errors import UserError
+from duoboost_host.commands.help_text import PlainHelp
+from duoboost_sim.files.errors import UserError
 
 __all__ = ["main"]
+
+_COMMANDS = ("board", "config", "flash", "hil", "monitor", "size", "tune", "weather")
 
 
 def _print_version(wanted: bool) -> None:
@@ -22,7 +24,9 @@ def _print_version(wanted: bool) -> None:
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=PlainHelp, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
 
     @app.callback()
     def duoboost(
@@ -32,12 +36,21 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Flash, test, tune and size a solar and wind converter for a desalination plant."""
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    for name in _COMMANDS:
+        importlib.import_module(f"duoboost_host.commands.{name}").register(app)
     return app
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar puts its own stream there.
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
 def main() -> None:
+    notices = logging.getLogger("duoboost_sim")
+    notices.setLevel(logging.INFO)
+    notices.handlers = [_Notices()]
     for stream in (sys.stdout, sys.stderr):  # a pipe's code page may lack "m³"
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -45,6 +58,12 @@ def main() -> None:
         build_app()(prog_name="duoboost")
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except ModuleNotFoundError as error:
+        if not (error.name or "").startswith("duoboost."):
+            raise
+        cure = "Take it off PYTHONPATH, or merge this release's firmware/ folder into it."
+        print(f"error: the firmware source has no {error.name}. {cure}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""

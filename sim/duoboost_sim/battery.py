@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from duoboost_sim.compiled import kernel
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.parameters import parameter
 
 __all__ = ["Battery", "BatteryModel", "advance", "check", "current", "firmware_settings", "model"]

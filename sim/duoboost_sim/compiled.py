@@ -8,15 +8,34 @@ the dataclass, and given the record.
 import dataclasses
 import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Model = TypeVar("Model")
+
+
+class _SaysOnce(event.Listener):
+    """numba raises this event only for code that it does not find on disk."""
+
+    _said = False
+
+    def on_start(self, event: event.Event) -> None:
+        if not self._said:
+            self._said = True
+            logging.getLogger(__name__).info("Compiling the models, once. It can take a minute.")
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _SaysOnce())
 
 
 @functools.cache
@@ -31,7 +50,8 @@ def source_digest(*folders: Path) -> str:
 
 def kernel_keyed(key: str) -> Callable[[Function], Function]:
     """`kernel` for code outside this package. `key` must change whenever what it uses does."""
-    suffix = hashlib.sha256((source_digest(Path(__file__).parent) + key).encode()).hexdigest()[:12]
+    physics = source_digest(Path(__file__).parent, Path(__file__).with_name("stage"))
+    suffix = hashlib.sha256((physics + key).encode()).hexdigest()[:12]
 
     def compile_lazily(function: Function) -> Function:
         function.__qualname__ += "_" + suffix

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duoboost_sim.compiled import kernel
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.parameters import parameter
 
 __all__ = [

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from duoboost_sim import battery, panel, ro, stage, turbine
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_sim.files.errors import UserError, suggestion
+from duoboost_sim.files.textfile import read_toml
 from duoboost_sim.parameters import parameter
 from duoboost_sim.sensors import Sensors
-from duoboost_sim.textfile import read_toml
 
 __all__ = ["PRESETS", "Bus", "PlantSpec", "override", "parse_plant", "preset", "read_plant"]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from duoboost_sim import plant
 from duoboost_sim.compiled import kernel
 from duoboost_sim.plant import NOTHING, PANEL, SUPPLY, TURBINE, Input, Plant
-from duoboost_sim.stage_map import StageMap, amps_within, look_up
+from duoboost_sim.stage.map import StageMap, amps_within, look_up
 
 _HIGHEST_INPUT = 150.0
 _HIGHEST_BUS = 400.0

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator import connect, flash
-from duoboost_hil.remote import Remote
-from duoboost_hil.runner import run_scenario
+from duoboost_hil.running.runner import run_scenario
+from duoboost_hil.running.simulation import simulate
 from duoboost_hil.scenario import load_scenario
-from duoboost_hil.simulation import simulate
 from duoboost_hil.targets import open_target
 from duoboost_hil.targets.serial_port import SerialTarget
 from tests.emulator.setups import repl, scenario

@@ -3,9 +3,9 @@ import itertools
 
 import pytest
 
-from duoboost import frames, messages
+from duoboost.link import frames, messages
+from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator import connect
-from duoboost_hil.remote import Remote
 from tests.emulator.setups import repl
 
 pytestmark = [pytest.mark.emulator, pytest.mark.timeout(1800)]

@@ -4,10 +4,10 @@ import struct
 
 import pytest
 
-from duoboost import capture
+from duoboost.link import capture
+from duoboost_hil.client.health import read_health
+from duoboost_hil.client.link import Refused
 from duoboost_hil.emulator import CLOCK_HZ, EmulatedConverter, commission
-from duoboost_hil.health import read_health
-from duoboost_hil.link import Refused
 from duoboost_hil.scenario import load_scenario
 from tests.emulator.setups import scenario
 

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from duoboost import frames, messages, telemetry
+from duoboost.link import frames, messages, telemetry
 from duoboost_hil.emulator import connect
 from duoboost_hil.targets import open_target
 from duoboost_hil.targets.serial_port import SerialTarget

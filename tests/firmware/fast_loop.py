@@ -2,10 +2,10 @@
 
 from array import array
 
-from duoboost.control import fixed_point
-from duoboost.control import regulator as r
-from duoboost.messages import SENSORS
-from duoboost_hil.setting_values import whole_set
+from duoboost.control.fast import fixed_point
+from duoboost.control.fast import regulator as r
+from duoboost.link.messages import SENSORS
+from duoboost_hil.client.setting_values import whole_set
 
 CHANNELS = ("pv", "wind")
 # No two sensors share a scale, so that a mix-up of any two shows. The bus has 0.1 V a count.

@@ -5,7 +5,7 @@ import math
 from duoboost.control.readings import Readings
 from duoboost.control.tracking import make_tracker
 from duoboost.settings import defaults
-from duoboost_hil.setting_values import to_firmware
+from duoboost_hil.client.setting_values import to_firmware
 
 
 def values(**changes):

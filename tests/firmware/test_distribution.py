@@ -7,7 +7,7 @@ import pytest
 
 from duoboost import __version__
 from duoboost_host.flashing.compiler import MpyFormat, check_compiler, compile_firmware
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 ROOT = Path(__file__).parents[2]
 MODULES = sorted(
@@ -25,7 +25,7 @@ def test_all_firmware_compiles_for(word, architecture):
     expected = {name[:-2] + "mpy" for name in MODULES} - {"duoboost/hardware/main.mpy"}
     assert set(compiled) == expected
     # The header of a file with machine code repeats the interpreter's own word.
-    header = compiled["duoboost/control/regulator.mpy"][:3]
+    header = compiled["duoboost/control/fast/regulator.mpy"][:3]
     assert header == b"M" + word.to_bytes(4, "little")[:2]
 
 

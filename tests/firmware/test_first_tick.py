@@ -1,9 +1,9 @@
 """What the slow loop's parts show before they have seen a reading."""
 
 from duoboost.control import readings as bits
-from duoboost.control.load_manager import STATES, LoadManager
 from duoboost.control.readings import Readings
-from duoboost_hil.setting_values import whole_set
+from duoboost.control.ro.load_manager import STATES, LoadManager
+from duoboost_hil.client.setting_values import whole_set
 
 
 def test_each_switched_output_has_its_own_bit():

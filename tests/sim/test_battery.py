@@ -3,7 +3,7 @@ import pytest
 
 from duoboost_sim import battery
 from duoboost_sim.compiled import as_record
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 BOTH = battery.CHARGE_ENABLE | battery.DISCHARGE_ENABLE
 

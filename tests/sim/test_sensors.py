@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from duoboost.messages import SENSORS
+from duoboost.link.messages import SENSORS
 from duoboost_sim import sensors
 from duoboost_sim.compiled import as_record
 

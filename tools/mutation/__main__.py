@@ -22,9 +22,9 @@ TARGET = 0.9
 # The unit tests of the control code, and the scenarios. Other tests could only add to the score.
 _SUBJECTS = ("alarms", "fast_loop_law", "fast_loop_guards", "gains", "meter", "protection_rules")
 _SUBJECTS += ("fast_loop_settings", "*tracker", "load_*", "trains", "first_tick")
-_SCENARIOS = "tests/hil/test_shipped_scenarios.py"
+_SCENARIOS = "tests/hil/running/test_shipped_scenarios.py"
 TESTS = (
-    *(str(path) for name in _SUBJECTS for path in Path("tests/firmware").glob(f"test_{name}.py")),
+    *(str(path) for name in _SUBJECTS for path in Path("tests/firmware").rglob(f"test_{name}.py")),
     _SCENARIOS,
 )
 # The python target compiles this module, so it cannot hold probes. Any test may reach it.
@@ -137,7 +137,7 @@ def _summarise(mutants: list[Mutant], killers: dict[str, str], population: int) 
 
 def main() -> int:
     options = _options()
-    paths = sorted((FIRMWARE / "control").glob("*.py"))
+    paths = sorted(path for path in FIRMWARE.glob("control/**/*.py") if path.stem != "__init__")
     sources = {path.name: path.read_text(encoding="utf-8") for path in paths}
     if unknown := set(options.modules) - set(sources):
         sys.exit(f"error: there is no {unknown.pop()} in {FIRMWARE}/control.")

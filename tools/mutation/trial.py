@@ -64,7 +64,8 @@ def preload() -> None:
     with contextlib.redirect_stdout(io.StringIO()):
         pytest.main([*_OPTIONS, "--collect-only", str(Path(__file__).parent)])
     gc.freeze()
-    if "duoboost" in sys.modules:
+    del sys.modules["duoboost"], sys.modules["duoboost.moved"]  # the desk's old names need these
+    if any(name.startswith("duoboost.") for name in sys.modules):
         raise RuntimeError("the real firmware was imported, so no mutant would be")
 
 
@@ -77,7 +78,7 @@ class Trial:
         self._folder = Path(tempfile.mkdtemp(prefix="duoboost-mutant-"))
         shutil.copytree(FIRMWARE, self._folder / "duoboost")
         for module, source in sources.items():
-            (self._folder / "duoboost/control" / module).write_text(source, encoding="utf-8")
+            next((self._folder / "duoboost/control").rglob(module)).write_text(source, "utf-8")
         sys.stdout.flush()
         self.pid = os.fork()
         if not self.pid:

@@ -1,6 +1,6 @@
 """What a board does for the protocol: it stores things, and runs or stops the fast loop."""
 
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
 from duoboost.hardware.storage import Record
 from duoboost.platform import Platform
 

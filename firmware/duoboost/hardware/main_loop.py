@@ -4,13 +4,13 @@ import io
 import sys
 import time
 
-from duoboost import faults
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
-from duoboost.device import Device
+from duoboost.control.safety import faults
 from duoboost.hardware.board_platform import BoardPlatform
 from duoboost.hardware.health import HEALTH, Health
 from duoboost.hardware.serial_port import SerialPort
+from duoboost.link.device import Device
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

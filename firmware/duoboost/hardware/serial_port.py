@@ -8,7 +8,7 @@ import select
 import sys
 import time
 
-from duoboost import frames, tick_frames
+from duoboost.link import frames, tick_frames
 from duoboost.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False

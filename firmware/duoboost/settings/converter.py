@@ -1,13 +1,7 @@
 """Settings of the fast loop, the protections and the sensors."""
 
+from duoboost.control.converter import CEILING_PER_MILLE, CHANNELS, FEEDFORWARD_VOLTS, SOURCES
 from duoboost.settings.setting import Setting, choice, whole
-
-SOURCES = ("nothing", "supply", "panel", "turbine")
-NOTHING, SUPPLY, PANEL, TURBINE = range(4)
-CHANNELS = ("pv", "wind")
-FEEDFORWARD_VOLTS = (15, 20, 25, 30, 35, 40)
-CEILING_PER_MILLE = 1035  # of the set point: above it, pulses are skipped
-SHED_BAND_MILLIVOLTS = 2000
 
 _FEEDFORWARD = (0.58, 0.385, 0.27, 0.19, 0.135, 0.094)
 

@@ -1,6 +1,6 @@
 """Settings of the RO plant and the battery."""
 
-from duoboost.control.load_rule import STRATEGIES
+from duoboost.control.ro.load_rule import STRATEGIES
 from duoboost.settings.setting import Setting, choice, whole
 
 # fmt: off

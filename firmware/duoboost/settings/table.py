@@ -1,6 +1,6 @@
 """Every setting, and the rules that a whole set of values must pass."""
 
-from duoboost.control import gains
+from duoboost.control.fast import gains
 from duoboost.settings import converter, load, tracking
 
 TABLE = converter.ROWS + tracking.ROWS + load.ROWS

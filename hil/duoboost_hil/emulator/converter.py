@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from duoboost_hil.board_file import load_board
+from duoboost_hil.boards.board_file import load_board
+from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator.firmware import connect
 from duoboost_hil.emulator.pico import CLOCK_HZ, EmulatedPico, InterruptRecord
-from duoboost_hil.remote import Remote
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Scenario
@@ -25,7 +25,7 @@ _RECORDED = ("time", "bus_voltage", "pv_voltage", "pv_current", "pv_duty", "wind
 
 def commission(pico: EmulatedPico, scenario: "Scenario") -> None:
     """Save the settings for a scenario's plant on a flashed board. It then needs a reset."""
-    from duoboost_hil.commissioning import firmware_settings
+    from duoboost_hil.scenario.commissioning import firmware_settings
 
     with connect(pico) as link:
         remote = Remote(link)
@@ -39,8 +39,8 @@ class EmulatedConverter:
     """Powers board and plant up together. The board runs on the settings that it has saved."""
 
     def __init__(self, pico: EmulatedPico, scenario: "Scenario", board: str = "pico") -> None:
-        from duoboost_hil.commissioning import firmware_settings
         from duoboost_hil.rig import Rig
+        from duoboost_hil.scenario.commissioning import firmware_settings
 
         pico.pause()  # at once, or it would start with no plant and log that as a fault
         self.pico = pico

@@ -3,9 +3,9 @@
 import subprocess
 import sys
 
+from duoboost_hil.client.link import Link, open_port
 from duoboost_hil.emulator.pico import EmulatedPico
-from duoboost_hil.link import Link, open_port
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 __all__ = ["connect", "flash"]
 

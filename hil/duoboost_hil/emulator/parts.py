@@ -5,7 +5,7 @@ import shutil
 import struct
 from pathlib import Path
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 __all__ = ["boot_rom", "cache_folder", "image", "library_folder", "node"]
 

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from duoboost_hil.emulator import parts
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 __all__ = ["CLOCK_HZ", "EmulatedPico", "InterruptRecord", "PinRecord"]
 
@@ -190,7 +190,7 @@ class EmulatedPico:
     def wire(self, description: Mapping[str, Any]) -> None:
         """Connect the multiplexer, sensors and switches as a board's description says."""
         from duoboost.hardware.description import SWITCH_NAMES
-        from duoboost.messages import SENSORS
+        from duoboost.link.messages import SENSORS
 
         names = {"sensor_names": SENSORS, "switch_names": SWITCH_NAMES}
         self._ask("wire", plan={"inputs": {}, "outputs": {}, **description, **names})

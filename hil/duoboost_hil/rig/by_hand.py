@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from duoboost_hil.commissioning import firmware_settings
 from duoboost_hil.rig import fast, state
 from duoboost_hil.scenario import Scenario
+from duoboost_hil.scenario.commissioning import firmware_settings
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import as_record, bind
 

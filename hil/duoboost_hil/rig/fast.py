@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from duoboost import messages
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
+from duoboost.link import messages
 from duoboost_hil.rig.state import Bench, kernel
 from duoboost_sim import plant, sensors
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost import messages
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
+from duoboost.link import messages
 from duoboost_hil.rig.state import Bench, kernel
 from duoboost_sim import plant, sensors, steady
 from duoboost_sim.sensors import truth_at

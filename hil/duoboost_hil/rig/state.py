@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from duoboost import messages
-from duoboost.control import regulator
-from duoboost_hil.commissioning import connected_plant, source_kinds
+from duoboost.control.fast import regulator
+from duoboost.link import messages
 from duoboost_hil.scenario import Scenario
+from duoboost_hil.scenario.commissioning import connected_plant, source_kinds
 from duoboost_hil.signals import ANSWERED, SENT
 from duoboost_sim import plant, sensors
 from duoboost_sim.columns import PLANT_UNITS

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from duoboost_hil.keys import Keys, is_number, shown
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 MAX_POINTS = 5_000_000
 # Stands for an infinite resistance, which cannot be interpolated.

@@ -4,7 +4,7 @@ import importlib
 from contextlib import AbstractContextManager
 
 from duoboost_hil.targets.target import Target
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_sim.files.errors import UserError, suggestion
 
 __all__ = ["DEFAULT_TARGET", "TARGETS", "Target", "open_target"]
 

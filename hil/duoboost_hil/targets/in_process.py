@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from duoboost import __version__
-from duoboost.control import regulator
-from duoboost.device import Device
-from duoboost.lockstep import Lockstep
+from duoboost.control.fast import regulator
+from duoboost.link.device import Device
+from duoboost.link.lockstep import Lockstep
 from duoboost.platform import Platform
-from duoboost_hil.link import Link
-from duoboost_hil.setting_values import whole_set
+from duoboost_hil.client.link import Link
+from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
 

@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from duoboost_hil.client.link import Link
 from duoboost_hil.emulator import EmulatedPico, connect, flash
-from duoboost_hil.link import Link
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
 

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from duoboost import messages
-from duoboost_hil.link import Link, open_port
-from duoboost_hil.link_faults import DamagedPort
-from duoboost_hil.ports import find_port
-from duoboost_hil.remote import Remote
+from duoboost.link import messages
+from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.ports import find_port
+from duoboost_hil.client.remote import Remote
+from duoboost_hil.targets.link_faults import DamagedPort
 from duoboost_hil.targets.target import Target
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault

@@ -11,17 +11,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import duoboost
-from duoboost_hil.link import Link, open_port
+from duoboost_hil.client.link import Link, open_port
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 # The descriptor does not block, so a read returns whatever has arrived.
 SERVE = """
 import select, sys
-from duoboost.device import Device
+from duoboost.link.device import Device
 from duoboost.platform import Platform
-from duoboost.tick_frames import SIZE
+from duoboost.link.tick_frames import SIZE
 
 def serve(line):
     device = Device(line.write, "unix", Platform())

@@ -1,4 +1,4 @@
-"""One module for each command, with a `register(app)` function.
+"""The command line: a module with `register(app)` for each command, and the flags they share.
 
-Every module here is imported at start, so each imports numpy and the like inside its commands.
+Every command's module is imported at start, so each imports numpy and the like inside its commands.
 """

@@ -11,9 +11,10 @@ from typing import Annotated
 
 import typer
 
-from duoboost_host.board_options import Json, Port, connect
-from duoboost_host.terminal import print_json, printable
-from duoboost_sim.errors import UserError
+from duoboost_hil.client.remote import connect
+from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.reports.terminal import print_json, printable
+from duoboost_sim.files.errors import UserError
 
 _LEAST_RATE_SHARE = 0.99  # the board times its count in whole milliseconds
 
@@ -34,8 +35,8 @@ def list_(as_json: Json = False) -> None:
     """List the shipped board files, and the boards attached to this computer."""
     from dataclasses import asdict
 
-    from duoboost_hil.board_file import load_board, shipped_boards
-    from duoboost_hil.ports import attached_boards
+    from duoboost_hil.boards.board_file import load_board, shipped_boards
+    from duoboost_hil.client.ports import attached_boards
 
     titles = {name: load_board(name).title for name in shipped_boards()}
     attached = attached_boards()
@@ -49,7 +50,7 @@ def list_(as_json: Json = False) -> None:
 
 def show(board: BoardName, as_json: Json = False) -> None:
     """Check a board file, and show its pins and the settings that follow from it."""
-    from duoboost_hil.board_file import load_board
+    from duoboost_hil.boards.board_file import load_board
 
     wiring = load_board(board)
     if as_json:
@@ -65,7 +66,7 @@ def show(board: BoardName, as_json: Json = False) -> None:
 
 def copy(board: BoardName, file: Annotated[Path, typer.Argument(help="The new file.")]) -> None:
     """Start your own board file from another."""
-    from duoboost_hil.board_file import board_path, load_board
+    from duoboost_hil.boards.board_file import board_path, load_board
 
     load_board(board)
     if file.exists():
@@ -83,8 +84,8 @@ def health(
     from dataclasses import asdict
 
     from duoboost.control.readings import TICK_MS
-    from duoboost_hil.health import read_health
-    from duoboost_hil.link import Refused
+    from duoboost_hil.client.health import read_health
+    from duoboost_hil.client.link import Refused
 
     if not 0.5 <= duration <= 60:
         raise UserError(f"--duration is {duration:g}. Give 0.5 to 60 seconds.")
@@ -120,7 +121,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Serve a virtual board and plant on a pseudo-terminal, for `monitor` and `config`."""
-    from duoboost_hil import virtual_board
+    from duoboost_hil.running import virtual_board
     from duoboost_hil.scenario import load_scenario
 
     chosen = load_scenario(scenario) if scenario else virtual_board.changeable_weather()

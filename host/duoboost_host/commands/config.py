@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from duoboost_host.board_options import Json, Port, connect, parse_assignments
-from duoboost_host.terminal import print_json
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_hil.client.remote import connect
+from duoboost_host.commands.board_options import Json, Port, parse_assignments
+from duoboost_host.reports.terminal import print_json
+from duoboost_sim.files.errors import UserError, suggestion
 
 Save = Annotated[
     bool,
@@ -72,7 +73,7 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Change the settings that a file names, all at once or not at all."""
-    from duoboost_hil.settings_file import read_settings
+    from duoboost_hil.client.settings_file import read_settings
 
     _change(read_settings(file), port, save, as_json)
 
@@ -99,7 +100,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write all settings as a file that `config import`, `flash` and scenarios accept."""
-    from duoboost_hil.settings_file import format_settings, write_settings
+    from duoboost_hil.client.settings_file import format_settings, write_settings
 
     with connect(port) as remote:
         values = remote.get()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from duoboost_host.board_options import Json, Port
+from duoboost_host.commands.board_options import Json, Port
 
 
 def register(app: typer.Typer) -> None:
@@ -27,11 +27,11 @@ def flash(
 ) -> None:
     """Install the firmware on a board and start it. Stored settings are kept."""
     from duoboost import __version__
-    from duoboost_hil.board_file import load_board
-    from duoboost_hil.settings_file import read_settings
+    from duoboost_hil.boards.board_file import load_board
+    from duoboost_hil.client.settings_file import read_settings
     from duoboost_host.flashing import procedure
-    from duoboost_host.terminal import print_json, printable, progress_bar
-    from duoboost_sim.errors import UserError
+    from duoboost_host.reports.terminal import print_json, printable, progress_bar
+    from duoboost_sim.files.errors import UserError
 
     if not 0.1 <= patience <= 3600:
         raise UserError(f"--patience is {patience:g}. Give 0.1 to 3600 seconds.")

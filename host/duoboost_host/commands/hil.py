@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from duoboost_hil.scenario_files import shipped_scenarios
-from duoboost_host.terminal import print_json
-from duoboost_sim.textfile import read_toml
+from duoboost_hil.scenario.scenario_files import shipped_scenarios
+from duoboost_host.reports.terminal import print_json
+from duoboost_sim.files.textfile import read_toml
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")]
@@ -109,7 +109,7 @@ def compare(
 ) -> None:
     """Draw two runs in one report. Exit 1 if a scenario passed in the first and not the second."""
     from duoboost_host.reports.hil import write_comparison
-    from duoboost_host.terminal import printable
+    from duoboost_host.reports.terminal import printable
 
     report = out / "comparison.html"
     pairs = write_comparison(report, first, second)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 
 class Model(StrEnum):

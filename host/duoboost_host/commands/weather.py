@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from duoboost_host.terminal import print_json, printable
-from duoboost_host.weather_flags import WeatherFile, with_weather_flags
+from duoboost_host.commands.weather_flags import WeatherFile, with_weather_flags
+from duoboost_host.reports.terminal import print_json, printable
 from duoboost_sim.weather import WeatherOptions
 
 

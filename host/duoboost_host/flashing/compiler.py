@@ -9,7 +9,7 @@ from pathlib import Path
 import mpy_cross
 
 import duoboost
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 FIRMWARE = Path(duoboost.__file__).parent
 START_UP = FIRMWARE / "hardware" / "main.py"  # goes to the board's root, as source

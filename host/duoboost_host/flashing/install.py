@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from duoboost_hil.board import Board
+from duoboost_hil.boards.board import Board
 from duoboost_host.flashing.compiler import START_UP, MpyFormat, compile_firmware
 from duoboost_host.flashing.repl import Interpreter, Repl
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 OLDEST_MICROPYTHON = (1, 26)  # the first with hard timer interrupts on the RP2040
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from duoboost import __version__
-from duoboost_hil.board import Board
-from duoboost_hil.link import Refused, open_port
-from duoboost_hil.ports import attached_boards, find_port
-from duoboost_hil.remote import Remote, Status
-from duoboost_hil.setting_values import Value
+from duoboost_hil.boards.board import Board
+from duoboost_hil.client.link import Refused, open_port
+from duoboost_hil.client.ports import attached_boards, find_port
+from duoboost_hil.client.remote import Remote, Status
+from duoboost_hil.client.setting_values import Value
 from duoboost_host.flashing import uf2
 from duoboost_host.flashing.install import Installed, Progress, install, wrong_chip
 from duoboost_host.flashing.repl import open_repl
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 _POLL_S = 0.25
 _RESET_S = 0.5  # a board is still at its REPL for a moment after it is told to reset

@@ -15,8 +15,8 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 from serial import Serial
 
-from duoboost_hil.link import open_port
-from duoboost_sim.errors import UserError
+from duoboost_hil.client.link import open_port
+from duoboost_sim.files.errors import UserError
 
 _CHUNK_BYTES = 1024
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from duoboost_host.monitoring.stream import COLUMNS, Row
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 RECORDING_VERSION = 1
 CAPTURE_VERSION = 1

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from duoboost import capture
-from duoboost.control.gains import FULL_COUNT
-from duoboost.control.regulator import FULL
-from duoboost_hil.remote import Remote
-from duoboost_hil.setting_values import Value
-from duoboost_sim.errors import UserError, suggestion
+from duoboost.control.fast.gains import FULL_COUNT
+from duoboost.control.fast.regulator import FULL
+from duoboost.link import capture
+from duoboost_hil.client.remote import Remote
+from duoboost_hil.client.setting_values import Value
+from duoboost_sim.files.errors import UserError, suggestion
 
 _POLL_S = 0.05
 _ROW = struct.Struct(f"<{len(capture.CHANNELS)}H")

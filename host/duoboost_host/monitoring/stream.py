@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from duoboost import faults, telemetry
 from duoboost.control.readings import TICK_MS
+from duoboost.control.safety import faults
 from duoboost.controller import STATES
 from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
-from duoboost_hil.remote import Remote
-from duoboost_sim.errors import UserError
+from duoboost.link import telemetry
+from duoboost_hil.client.remote import Remote
+from duoboost_sim.files.errors import UserError
 
 Row = dict[str, Any]
 

@@ -11,7 +11,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from duoboost import faults
+from duoboost.control.safety import faults
 from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
 from duoboost_host.monitoring.stream import Row
 

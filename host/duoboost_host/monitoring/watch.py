@@ -5,14 +5,13 @@ import time
 from collections.abc import Callable, Generator
 from pathlib import Path
 
-from duoboost_hil.link import Refused
-from duoboost_hil.remote import Remote
-from duoboost_host.board_options import connect
+from duoboost_hil.client.link import Refused
+from duoboost_hil.client.remote import Remote, connect
 from duoboost_host.monitoring.csv_files import recording
 from duoboost_host.monitoring.stream import TICK_S, Row, Stream
 from duoboost_host.monitoring.view import live_view
-from duoboost_host.terminal import printable
-from duoboost_sim.errors import UserError
+from duoboost_host.reports.terminal import printable
+from duoboost_sim.files.errors import UserError
 
 _RETRY_S = 0.5
 _GRACE_S = 10.0  # beyond the interval, for a board that answers requests but sends nothing

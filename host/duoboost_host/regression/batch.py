@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from duoboost_hil.result import RESULT_FILE, TRACE_FILE, load_document
-from duoboost_hil.runner import Run
+from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.results.result import RESULT_FILE, TRACE_FILE, load_document
+from duoboost_hil.running.runner import Run
+from duoboost_hil.running.simulation import firmware_settings
 from duoboost_hil.scenario import Scenario, load_scenario
-from duoboost_hil.scenario_files import find_scenario, scenarios_in, shipped_scenarios
-from duoboost_hil.setting_values import whole_set
-from duoboost_hil.simulation import firmware_settings
+from duoboost_hil.scenario.scenario_files import find_scenario, scenarios_in, shipped_scenarios
 from duoboost_hil.targets import open_target
 from duoboost_host.regression.interruption import EXIT_CODE, Interruption
 from duoboost_host.reports.headlines import checks_passed, headlines, length
 from duoboost_host.reports.hil import tally, write_report
-from duoboost_host.terminal import print_json, printable, progress_bar
-from duoboost_sim.errors import UserError
+from duoboost_host.reports.terminal import print_json, printable, progress_bar
+from duoboost_sim.files.errors import UserError
 
 
 def _load_all(names: Sequence[str]) -> list[Scenario]:
@@ -81,7 +81,7 @@ def run_batch(
 
                 def progress(share: float, label: str = label) -> None:
                     interruption.check()
-                    show(label if share else f"{label}: starting; a first run compiles", share)
+                    show(label, share)
 
                 progress(0)
                 run, folder = Run(scenario, device, out, record), out / scenario.name

@@ -4,11 +4,11 @@ import dataclasses
 from pathlib import Path
 
 from duoboost_hil.checks.limits import seconds
-from duoboost_hil.recording import Recording
-from duoboost_hil.replay import replay
-from duoboost_hil.settings_file import read_settings
+from duoboost_hil.client.settings_file import read_settings
+from duoboost_hil.results.recording import Recording
+from duoboost_hil.running.replay import replay
 from duoboost_hil.targets import open_target
-from duoboost_host.terminal import print_json, printable, progress_bar
+from duoboost_host.reports.terminal import print_json, printable, progress_bar
 
 
 def run_replay(

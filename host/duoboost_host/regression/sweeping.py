@@ -6,17 +6,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from duoboost_hil.result import plain
-from duoboost_hil.runner import run_scenario
+from duoboost_hil.results.result import plain
+from duoboost_hil.running.runner import run_scenario
+from duoboost_hil.running.sweep import Outcome, save_case, sweep, write_table
+from duoboost_hil.running.variations import cases, parse_variation, varied
 from duoboost_hil.scenario import load_scenario, parse_scenario
-from duoboost_hil.sweep import Outcome, save_case, sweep, write_table
 from duoboost_hil.targets import open_target
-from duoboost_hil.variations import cases, parse_variation, varied
 from duoboost_host.regression.interruption import EXIT_CODE, Interruption
 from duoboost_host.reports.hil import tally
 from duoboost_host.reports.sweep import write_sweep_report
-from duoboost_host.terminal import print_json, printable, progress_bar
-from duoboost_sim.errors import UserError
+from duoboost_host.reports.terminal import print_json, printable, progress_bar
+from duoboost_sim.files.errors import UserError
 
 
 def _document(outcome: Outcome) -> dict[str, Any]:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
 
-from duoboost_hil.junit import write_junit
-from duoboost_hil.result import RESULT_FILE, TRACE_FILE, load_curves, load_document
+from duoboost_hil.results.junit import write_junit
+from duoboost_hil.results.result import RESULT_FILE, TRACE_FILE, load_curves, load_document
 from duoboost_host.reports import page
 from duoboost_host.reports.headlines import checks_passed, headlines, length
 from duoboost_host.reports.signal_plots import Plotted, signal_figure
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 _TONES: dict[str, Literal["good", "bad"]] = {"passed": "good", "failed": "bad", "error": "bad"}
 _READING = (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from duoboost_hil.sweep import Outcome
+from duoboost_hil.running.sweep import Outcome
 from duoboost_host.reports import page
 from duoboost_host.reports.hil import run_section, status_badge, tally
 

@@ -10,7 +10,7 @@ import numpy as np
 from duoboost_host.sizing import loads
 from duoboost_host.sizing.parts import Priced, Sizing
 from duoboost_host.sizing.study import Study
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 Columns = Mapping[str, np.ndarray]
 

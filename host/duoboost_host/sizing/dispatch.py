@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from duoboost.control.load_rule import STRATEGIES, load_range
+from duoboost.control.ro.load_rule import STRATEGIES, load_range
 from duoboost.settings import defaults
 from duoboost_host.sizing import loads
 from duoboost_host.sizing.engine import DESIGN, TOTALS, Rules, run_designs
 from duoboost_host.sizing.study import Study
 from duoboost_host.sizing.supply import YEAR_HOURS, Supply
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 
 MODES = ("full", "part", "assisted", "backup", "diesel")
 

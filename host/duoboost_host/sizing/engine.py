@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from duoboost.control import load_rule as firmware
+from duoboost.control.ro import load_rule as firmware
 from duoboost_sim.compiled import source_digest
 
 # With the sources under this share of the load, the batteries are its only supply.

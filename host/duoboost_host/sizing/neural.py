@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duoboost_sim.errors import UserError
-from duoboost_sim.textfile import read_text
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.files.textfile import read_text
 
 VERSION = 1
 INPUTS = ("pv_kw", "wind_kw", "battery_kwh")

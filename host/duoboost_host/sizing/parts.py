@@ -6,7 +6,7 @@ of hydro, diesel and the tank are placeholders.
 
 from dataclasses import dataclass
 
-from duoboost.control.load_rule import STRATEGIES
+from duoboost.control.ro.load_rule import STRATEGIES
 from duoboost_host.sizing.fields import (
     LARGEST,
     choice,

@@ -11,7 +11,7 @@ from duoboost_host.sizing import export, neural
 from duoboost_host.sizing.outcome import Outcome
 from duoboost_host.sizing.report import write_report
 from duoboost_host.sizing.sweep import Sweep
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.weather import WeatherOptions
 
 VERSION = 1

@@ -11,9 +11,9 @@ from duoboost_hil.keys import Keys
 from duoboost_host.sizing.fields import exchanged, overridden
 from duoboost_host.sizing.loads import read_profile
 from duoboost_host.sizing.parts import Sizing
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_sim.files.errors import UserError, suggestion
+from duoboost_sim.files.textfile import read_toml
 from duoboost_sim.spec import PlantSpec, override, preset
-from duoboost_sim.textfile import read_toml
 
 SYSTEMS = Path(__file__).parent / "systems"
 VERSION = 1

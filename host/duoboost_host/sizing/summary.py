@@ -1,7 +1,7 @@
 """A sweep in the terminal."""
 
+from duoboost_host.reports.terminal import printable
 from duoboost_host.sizing.outcome import LABELS, Outcome, described
-from duoboost_host.terminal import printable
 
 
 def print_summary(outcome: Outcome, top: int) -> None:

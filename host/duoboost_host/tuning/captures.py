@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from duoboost.settings.converter import CHANNELS
-from duoboost_sim.errors import UserError
+from duoboost.control.converter import CHANNELS
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table, read_table
 from duoboost_sim.tables.numerals import parse_number
 from duoboost_sim.tables.table import plain_name

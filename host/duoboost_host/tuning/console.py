@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from duoboost_hil.setting_values import to_firmware
-from duoboost_hil.settings_file import read_settings, write_settings
-from duoboost_host.terminal import print_json, printable, progress_bar
+from duoboost_hil.client.setting_values import to_firmware
+from duoboost_hil.client.settings_file import read_settings, write_settings
+from duoboost_host.reports.terminal import print_json, printable, progress_bar
 from duoboost_host.tuning import report, synthesis, tables
 from duoboost_host.tuning.analysis import Analysis, analyse
 from duoboost_host.tuning.converter import Converter, Corner, duty_ceiling

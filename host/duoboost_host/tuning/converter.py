@@ -6,14 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from duoboost.control import fixed_point, regulator
+from duoboost.control.converter import CHANNELS
+from duoboost.control.fast import fixed_point, regulator
 from duoboost.controller import Controller
-from duoboost.settings.converter import CHANNELS
-from duoboost_hil.commissioning import plant_settings
-from duoboost_hil.setting_values import Value, from_firmware, whole_set
+from duoboost_hil.client.setting_values import Value, from_firmware, whole_set
+from duoboost_hil.scenario.commissioning import plant_settings
 from duoboost_sim import stage
 from duoboost_sim.compiled import as_record
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.spec import PlantSpec
 
 INPUTS = (*CHANNELS, "both")

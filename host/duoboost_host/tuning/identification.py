@@ -18,7 +18,7 @@ from duoboost_host.tuning.linearise import gain_and_time_constant
 from duoboost_host.tuning.plant_files import bus_with
 from duoboost_sim import stage
 from duoboost_sim.compiled import as_record, kernel
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import PlantSpec
 
 MAX_UNCERTAINTY = 0.1

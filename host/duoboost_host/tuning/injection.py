@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost.control.gains import FULL_COUNT
+from duoboost.control.fast.gains import FULL_COUNT
 from duoboost_hil.targets import Target
 from duoboost_host.tuning.analysis import Prediction
 from duoboost_host.tuning.converter import Converter

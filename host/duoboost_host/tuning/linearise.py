@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from duoboost.control import fixed_point, regulator
-from duoboost.control.gains import BASE_MILLIVOLTS
-from duoboost.settings.converter import FEEDFORWARD_VOLTS
+from duoboost.control.converter import FEEDFORWARD_VOLTS
+from duoboost.control.fast import fixed_point, regulator
+from duoboost.control.fast.gains import BASE_MILLIVOLTS
 from duoboost_host.tuning.converter import Converter, Corner
 from duoboost_host.tuning.linear import Linear
 from duoboost_sim import stage
 from duoboost_sim.compiled import as_record
 from duoboost_sim.spec import PlantSpec
-from duoboost_sim.stage_circuit import period
+from duoboost_sim.stage.circuit import period
 
 BASE_VOLTS = BASE_MILLIVOLTS / 1000
 FEEDFORWARD_AMPS = 0.5

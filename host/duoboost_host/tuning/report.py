@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from duoboost_hil.setting_values import Value
-from duoboost_hil.settings_file import format_settings
+from duoboost_hil.client.setting_values import Value
+from duoboost_hil.client.settings_file import format_settings
 from duoboost_host.reports import page
 from duoboost_host.tuning import plots, tables
 from duoboost_host.tuning.analysis import Analysis

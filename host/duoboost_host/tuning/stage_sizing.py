@@ -8,9 +8,9 @@ import numpy as np
 
 from duoboost_sim import stage
 from duoboost_sim.compiled import as_record
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import PlantSpec, override
-from duoboost_sim.stage_circuit import period
+from duoboost_sim.stage.circuit import period
 
 _INDUCTANCE_MARGIN = 1.5  # over equation 4.6: it gives the thesis's own 30 µH
 

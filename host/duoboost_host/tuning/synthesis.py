@@ -7,16 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from duoboost import settings
-from duoboost.control.gains import FULL_COUNT
+from duoboost.control.converter import FEEDFORWARD_VOLTS
+from duoboost.control.fast.gains import FULL_COUNT
 from duoboost.control.readings import TICK_MS
-from duoboost.settings.converter import FEEDFORWARD_VOLTS
-from duoboost_hil.setting_values import to_firmware
+from duoboost_hil.client.setting_values import to_firmware
 from duoboost_host.tuning import linear
 from duoboost_host.tuning.converter import Converter, Corner, corners, with_tolerances
 from duoboost_host.tuning.linearise import BASE_VOLTS, FEEDFORWARD_AMPS, bus_plant, input_plant
 from duoboost_host.tuning.margins import Loops
 from duoboost_host.tuning.search import Goal, Search
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.stage import duty_for
 
 TUNED = (

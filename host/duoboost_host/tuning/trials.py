@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from duoboost.settings.converter import CHANNELS
+from duoboost.control.converter import CHANNELS
+from duoboost_hil.running.simulation import FAULTS, simulate
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.simulation import FAULTS, simulate
 from duoboost_hil.targets import Target
 from duoboost_host.tuning.converter import Converter, Corner
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from duoboost_sim.errors import UserError, suggestion
-from duoboost_sim.textfile import read_bytes, read_text
+from duoboost_sim.files.errors import UserError, suggestion
+from duoboost_sim.files.textfile import read_bytes, read_text
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 3_000_000

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from duoboost_sim.errors import UserError, suggestion
+from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.tables.grid import CUT, Grid, cells, read_grid
 from duoboost_sim.tables.layout import find_layout, is_footnote, split_unit
 from duoboost_sim.tables.numerals import decimal_marks, is_ambiguous, parse_number

@@ -1,24 +1,23 @@
-"""Weather files of every common kind, read into one form.
+"""Weather files of every common kind, read into one form."""
 
-The readers load on first use, so that the command line can list their options without pandas.
-"""
+from typing import TYPE_CHECKING
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-from duoboost_sim.weather.options import WeatherOptions
+from duoboost_sim.lazy import front_door
 
 if TYPE_CHECKING:
     from duoboost_sim.weather.exposure import plant_inputs
+    from duoboost_sim.weather.options import WeatherOptions
     from duoboost_sim.weather.reader import read_weather
     from duoboost_sim.weather.series import Weather
 
 __all__ = ["Weather", "WeatherOptions", "plant_inputs", "read_weather"]
 
-_HOMES = {"Weather": "series", "plant_inputs": "exposure", "read_weather": "reader"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__, __dir__ = front_door(
+    __name__,
+    {
+        ".exposure": "plant_inputs",
+        ".options": "WeatherOptions",
+        ".reader": "read_weather",
+        ".series": "Weather",
+    },
+)

@@ -7,7 +7,7 @@ the tolerant table reader, and differ only in what their titles say.
 import dataclasses
 import re
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.numerals import parse_number
 from duoboost_sim.weather.headings import find_columns, stated_height, words

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.files.textfile import read_text
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.dates import Stamps
 from duoboost_sim.tables.grid import MAX_BYTES, read_grid
-from duoboost_sim.textfile import read_text
 from duoboost_sim.weather import fixed_formats, sun
 from duoboost_sim.weather.headed_formats import read_headed
 from duoboost_sim.weather.options import WeatherOptions

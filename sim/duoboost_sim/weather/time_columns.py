@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.dates import DAY, MONTHS, Stamps, parse_stamps
 from duoboost_sim.weather.headings import words

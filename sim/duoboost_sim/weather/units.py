@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.weather.options import WeatherOptions
 from duoboost_sim.weather.series import Column
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from duoboost.control.load_rule import STRATEGIES, load_range, load_rule
+from duoboost.control.ro.load_rule import STRATEGIES, load_range, load_rule
 
 PLAIN = {"floor": 0, "resume": 0.02, "ceiling": 1, "c_rate": 10}  # empty at the reserve of 0.02
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.scenario import load_scenario
-from duoboost_hil.setting_values import whole_set
 from duoboost_host.sizing.fields import read_sizes
 from duoboost_host.sizing.parts import Sizing
 from duoboost_sim.weather import WeatherOptions

@@ -2,15 +2,15 @@ import dataclasses
 
 import pytest
 
-from duoboost_hil.runner import run_scenario
+from duoboost_hil.client.setting_values import to_firmware
+from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.setting_values import to_firmware
 from duoboost_hil.targets import open_target
 from duoboost_host.tuning import Converter, Corner, Goal, analyse, corners, design, injection
 from duoboost_host.tuning.converter import with_tolerances
 from duoboost_host.tuning.synthesis import refusal
 from duoboost_host.tuning.verification import verify
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import override, preset
 
 

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.running.simulation import firmware_settings, simulate
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.setting_values import whole_set
-from duoboost_hil.simulation import firmware_settings, simulate
 from duoboost_hil.targets import open_target
 from duoboost_host.monitoring.csv_files import write_capture
 from duoboost_host.tuning import Converter, console
@@ -15,7 +15,7 @@ from duoboost_host.tuning.captures import read_capture
 from duoboost_host.tuning.identification import identify
 from duoboost_sim import sensors, stage
 from duoboost_sim.compiled import as_record
-from duoboost_sim.errors import UserError
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import override, preset, read_plant
 
 EVERY = 16

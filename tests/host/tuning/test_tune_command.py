@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from duoboost_hil.client.settings_file import read_settings, write_settings
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.settings_file import read_settings, write_settings
 from duoboost_host.cli import main
 from duoboost_sim.spec import read_plant
 from tests.browser import rendered

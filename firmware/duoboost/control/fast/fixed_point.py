@@ -1,0 +1,139 @@
+"""Settings, turned into the counts and tables that the fast loop reads."""
+
+from array import array
+
+from duoboost.control import converter
+from duoboost.control.fast import gains
+from duoboost.control.fast import regulator as r
+from duoboost.control.fast.gains import FULL_COUNT
+
+INPUT_MINIMUM_MILLIVOLTS = 12_000
+DISAGREEMENT_MILLIVOLTS = 8_000  # twice what two sensors of 0.9% can differ by
+STALL_MS = 500
+_NEVER = FULL_COUNT + 1
+
+
+def counts(values: dict[str, int], sensor: str, thousandths: int, fraction_bits: int = 0) -> int:
+    full_scale = values[sensor + "_full_scale"]
+    return ((thousandths * FULL_COUNT << fraction_bits) + full_scale // 2) // full_scale
+
+
+def square_root(square: int) -> int:
+    """Rounded down, of a number under 2**30."""
+    root = 32767
+    while root * root > square:
+        root = (root + square // root) // 2
+    return root
+
+
+def load_factor_q12(load_q12: int) -> int:
+    """Duty for a load, both relative to 0.5 A. The stage's current grows as duty to the 1.7."""
+    return (83 * square_root(load_q12 << 12) + 17 * load_q12) // 100
+
+
+def feedforward_duties(values: dict[str, int]) -> list[int]:
+    return [values["feedforward_%d" % volts] for volts in converter.FEEDFORWARD_VOLTS]
+
+
+def feedforward(duties: list[int], millivolts: int) -> int:
+    """The duty (0..65535) for 0.5 A out, from the settings' duties at FEEDFORWARD_VOLTS."""
+    index, rest = divmod(min(max(millivolts - 15_000, 0), 24_999), 5000)
+    return (duties[index] * (5000 - rest) + duties[index + 1] * rest) // 500 * r.FULL // 10_000
+
+
+def _load_voltage_tables(shared: array, values: dict[str, int], c: int) -> None:
+    duties = feedforward_duties(values)
+    full_scale = values[converter.CHANNELS[c] + "_voltage_full_scale"]
+    max_duty = values["max_duty"] * r.FULL // 1000
+    headroom = values["duty_headroom"] * r.FULL // 1000
+    factor = load_factor_q12(values["stage_power"] // 100 * 4096 // 1000)
+    for index in range(r.VOLTAGE_TABLE):
+        millivolts = index * 64 * full_scale // FULL_COUNT
+        duty = feedforward(duties, millivolts)
+        # The ceiling stands in for a blind current sensor. Current rises steeply once conduction
+        # is continuous, and under 20 V the feed-forward is already near that.
+        room = headroom * min(max(millivolts - INPUT_MINIMUM_MILLIVOLTS, 3000), 8000) // 8000
+        ceiling = min(duty + room, duty * factor >> 12)
+        slot = c * r.VOLTAGE_TABLE + index
+        shared[r.FEEDFORWARD + slot] = duty
+        shared[r.CEILING + slot] = min(max_duty, ceiling) if duty else max_duty
+
+
+def _load_input(shared: array, values: dict[str, int], c: int) -> None:
+    channel = converter.CHANNELS[c]
+    volts, amps = channel + "_voltage", channel + "_current"
+    stages = values[channel + "_stages"] // 1000
+    full_scale = values[volts + "_full_scale"]
+    source = values[channel + "_source"]
+
+    stage_scale = values[channel + "_output_voltage_full_scale"] << 12
+    shared[r.STAGE_SCALE_Q12 + c] = stage_scale // values["bus_voltage_full_scale"]
+    shared[r.VOLTAGE_MINIMUM + c] = counts(values, volts, INPUT_MINIMUM_MILLIVOLTS)
+    shared[r.CURRENT_LIMIT + c] = counts(values, amps, values["current_limit"] * stages)
+    shared[r.VOLTAGE_TRIP + c] = counts(values, volts, values["input_trip"])
+    shared[r.CURRENT_TRIP + c] = counts(values, amps, values["current_trip"] * stages)
+    if source == converter.NOTHING:  # its sensors may be absent, and their pins floating
+        shared[r.VOLTAGE_TRIP + c] = shared[r.CURRENT_TRIP + c] = _NEVER
+    dump_start = counts(values, volts, values["dump_voltage"])
+    shared[r.DUMP_START + c] = dump_start if source == converter.TURBINE else _NEVER
+    shared[r.FLOOR_KP + c] = (values["floor_kp"] * full_scale << 20) // (1_000_000 * FULL_COUNT)
+    shared[r.FLOOR_KI + c] = floor_integral_gain(values, full_scale)
+    _load_voltage_tables(shared, values, c)
+
+
+def floor_integral_gain(values: dict[str, int], full_scale: int) -> int:
+    gain = (values["floor_ki"] * full_scale << 24) // (1000 * FULL_COUNT * values["loop_rate"])
+    return max(1, min(gain, (1 << 30) >> 16))
+
+
+def _load_probe(shared: array, values: dict[str, int]) -> None:
+    amplitude = values["probe_amplitude"] * r.FULL // 1000
+    for index in range(32):
+        # Bhaskara's rational sine: within 0.2%, and needs no floats.
+        arch = index * (32 - index)
+        value = amplitude * 16 * arch // (5 * 32 * 32 - 4 * arch)
+        shared[r.SINE + index] = r.FULL + value
+        shared[r.SINE + 32 + index] = r.FULL - value
+    shared[r.PROBE_STEP_Q24] = (values["probe_frequency"] << 24) // values["loop_rate"]
+    shared[r.PROBE] = 0
+
+
+def load_bus_levels(shared: array, values: dict[str, int], full_scale: int) -> None:
+    """The two levels that follow the bus sensor's corrected full scale."""
+    bottom = values["shed_voltage"] - converter.SHED_BAND_MILLIVOLTS
+    shared[r.SETPOINT_Q8] = (values["bus_setpoint"] * FULL_COUNT << 8) // full_scale
+    shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale
+
+
+def load_settings(shared: array, values: dict[str, int]) -> None:
+    """All but the bus levels, which the meter loads."""
+    rate = values["loop_rate"] // 1000
+    setpoint = values["bus_setpoint"]
+
+    def bus(millivolts: int, fraction_bits: int = 0) -> int:
+        return counts(values, "bus_voltage", millivolts, fraction_bits)
+
+    shared[r.RAMP_Q8] = max(1, bus(values["soft_start"], 8) // rate)
+    shared[r.KP] = gains.proportional(values)
+    multiplier, shift = gains.integral(values)
+    if shift != shared[r.KI_SHIFT]:
+        shared[r.KI] = 0  # the interrupt must not meet a new shift with the old multiplier
+        shared[r.KI_SHIFT] = shift
+    shared[r.KI] = multiplier
+    shared[r.BUS_CEILING] = bus(setpoint * converter.CEILING_PER_MILLE // 1000)
+    shared[r.BUS_TRIP] = bus(values["bus_trip"])
+    shared[r.OUTPUT_TRIP] = FULL_COUNT * 97 // 100
+    shared[r.COUNT_LIMIT] = min(rate * STALL_MS // 1000, (1 << 31) // (r.FULL + 1) - 1)
+    shared[r.DISAGREEMENT] = bus(DISAGREEMENT_MILLIVOLTS)
+    shared[r.SHED_GAIN] = r.FULL // bus(converter.SHED_BAND_MILLIVOLTS) + 1
+
+    pv, wind = values["pv_stages"], values["wind_stages"]
+    for alive, stages in enumerate((pv + wind, pv, wind, pv + wind)):
+        # 2048 is 1 A from each stage.
+        share = (values["output_current_full_scale"] << 21) // (FULL_COUNT * stages)
+        shared[r.LOAD_SHARE_Q10 + alive] = min(share, 1 << 17)
+    for index in range(33):
+        shared[r.LOAD_FACTOR_Q12 + index] = load_factor_q12(index * 256)
+    _load_probe(shared, values)
+    _load_input(shared, values, 0)
+    _load_input(shared, values, 1)

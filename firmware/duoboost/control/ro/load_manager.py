@@ -1,0 +1,276 @@
+"""The RO plant's sequence: when the pump starts, how hard it runs, and when it stops.
+
+Powers are per mille of the plant's rating, and times are slow ticks.
+"""
+
+from duoboost.control.converter import SHED_BAND_MILLIVOLTS
+from duoboost.control.readings import (
+    BATTERY_CHARGE,
+    BATTERY_DISCHARGE,
+    FLUSH_VALVE,
+    RUN_CONTACT,
+    TICK_MS,
+    Readings,
+)
+from duoboost.control.ro.battery_limits import BatteryLimits
+from duoboost.control.ro.load_rule import TRAIN_STEPS, battery_usable, load_range, load_rule
+from duoboost.control.ro.power_estimate import PowerEstimate
+from duoboost.control.ro.pump_speed import PumpSpeed
+from duoboost.control.ro.trains import Trains
+from duoboost.control.start_guard import CLOCK_MASK, RecentEvents, StartGuard
+
+# fmt: off
+STATES = (
+    "no_plant", "lockout", "low_feed", "flushing", "tank_full", "resting", "waiting",
+    "start_delay", "ramp_up", "on_battery", "following", "full_load", "ramp_down",
+)
+(
+    NO_PLANT, LOCKOUT, LOW_FEED, FLUSHING, TANK_FULL, RESTING, WAITING,
+    START_DELAY, RAMP_UP, ON_BATTERY, FOLLOWING, FULL_LOAD, RAMP_DOWN,
+) = range(len(STATES))
+# fmt: on
+
+LOW_FEED_FAULT = 1
+LOCKOUT_FAULT = 2
+
+RATED = 1000
+START_MARGIN = 50  # a start needs this much more than the least load
+REGIME_GAP = 20
+SHED = 5  # the fast loop is shedding when it takes more than this from the speed
+BUS_LOST_MILLIVOLTS = SHED_BAND_MILLIVOLTS + 500  # under shed_voltage: nothing is left to shed
+
+
+class LoadManager:
+    def __init__(self, values: dict[str, int]) -> None:
+        self.speed = 0
+        self.switches = 0
+        self.state = WAITING
+        self.fragile = False
+        self.fault = 0
+        self._battery = BatteryLimits()
+        self._power = PowerEstimate()
+        self._pump = PumpSpeed()
+        self._trains = Trains()
+        self._guard = StartGuard()
+        self._feed_faults = RecentEvents()
+        self._now = 0
+        self._timer = 0  # counts down, for the states that last a set time
+        self._run_left = 0  # of the minimum run
+        self._short = 0  # ticks for which power has been short
+        self._tank_full = self._feed_low = 0  # ticks for which each switch has held
+        self._next_rest = self._backoff = 0
+        self._idle = 0
+        self._in_brine = False
+        self._recovered = False  # the battery had reached its resume level at the last look
+        self._step = 0
+        self.configure(values)
+
+    def configure(self, values: dict[str, int]) -> None:
+        watts = values["ro_rated_power"] // 1000
+        before = self._step
+        self._minimum, self._step = load_range(values["ro_strategy"], RATED, values["ro_min_load"])
+        self._bus_ready = values["shed_voltage"]
+        self._start_delay = values["ro_start_delay"] // TICK_MS
+        self._min_run = values["ro_min_run"] // TICK_MS
+        self._min_rest = values["ro_min_rest"] // TICK_MS
+        self._max_rest = values["ro_max_rest"] // TICK_MS
+        self._ride_through = values["ro_ride_through"] // TICK_MS
+        self._flush_time = values["ro_flush_time"] // TICK_MS
+        self._idle_flush = values["ro_idle_flush"] // TICK_MS
+        self._switch_delay = values["ro_switch_delay"] // TICK_MS
+        self._retry_delay = values["ro_retry_delay"] // TICK_MS
+        self._lockout_faults = values["ro_lockout_faults"] // 1000
+        self._lockout_window = values["ro_lockout_window"] // TICK_MS
+        self._guard.starts_per_hour = values["ro_starts_per_hour"] // 1000
+        self._battery.configure(values)
+        self._power.configure(watts, self._minimum, self._step)
+        self._pump.configure(values)
+        self._trains.configure(values)
+        self._least_speed = RATED if self._step else self._pump.for_load(self._minimum)
+        if self.state >= RAMP_UP and not watts:
+            self._stop()
+        elif self.state >= RAMP_UP and self._step != before:
+            self.state = RAMP_DOWN  # trains are not switched in or out of use under pressure
+        if self.state == NO_PLANT or not watts:
+            self.state = WAITING if watts else NO_PLANT
+            self.fault = 0
+
+    def clear(self) -> None:
+        """End a lockout, once someone has seen to the feed."""
+        self._feed_faults = RecentEvents()
+        if self.state == LOCKOUT:
+            self.state = WAITING
+            self.fault = self._feed_low = 0
+
+    def update(self, readings: Readings) -> None:
+        self._now = (self._now + 1) & CLOCK_MASK
+        self._battery.update(readings.battery_soc)
+        if self.state > LOCKOUT:
+            held = self._switch_delay + 1
+            self._tank_full = min(self._tank_full + 1, held) if readings.tank_full else 0
+            self._feed_low = min(self._feed_low + 1, held) if readings.feed_pressure_low else 0
+            available = self._power.update(readings)
+            if self.state >= RAMP_UP:
+                self._run(readings, available)
+            else:
+                self._stand(readings, available)
+
+        state = self.state
+        switches = self._battery.allowed if readings.healthy else 0
+        if state >= RAMP_UP:
+            switches |= RUN_CONTACT | self._trains.switches
+        elif state < START_DELAY:
+            switches &= BATTERY_CHARGE  # an idle bus is not worth holding up
+            if state == FLUSHING:
+                switches |= FLUSH_VALVE
+        self.switches = switches
+        self.speed = self._pump.reference
+        self.fragile = state == RAMP_UP and not switches & BATTERY_DISCHARGE
+
+    def _stored(self, readings: Readings, running: bool) -> bool:
+        battery = self._battery
+        return battery.fitted and battery_usable(
+            readings.battery_soc, running, battery.empty, battery.resume
+        )
+
+    def _stand(self, readings: Readings, available: int) -> None:
+        state = self.state
+        if self._timer:
+            self._timer -= 1
+        if state == LOW_FEED and self._timer:
+            self._feed_low = 0
+            return
+        if state == FLUSHING and not readings.feed_pressure_low:
+            if self._timer:
+                return
+            self._in_brine = False
+            self._idle = 0
+        if self._idle < self._idle_flush:
+            self._idle += 1
+
+        if readings.tank_full:
+            blocked = TANK_FULL
+        elif not self._guard.allows(self._now) or not self._trains.ready(self._now):
+            blocked = RESTING
+        elif readings.healthy and (self._power.spare or self._worth_a_start(readings, available)):
+            blocked = 0
+        else:
+            blocked = WAITING
+
+        if not readings.feed_pressure_low:
+            self.fault = 0
+        elif not blocked and self._feed_low > self._switch_delay:
+            self._feed_fault()
+            return
+        elif not blocked and state == LOW_FEED:
+            return  # the retry: the pump is not run dry to find out
+        if blocked:
+            due = self._in_brine or 0 < self._idle_flush <= self._idle
+            if due and self._flush_time and not readings.feed_pressure_low:
+                self.state, self._timer = FLUSHING, self._flush_time
+            else:
+                self.state = blocked
+        elif state != START_DELAY:
+            self.state, self._timer = START_DELAY, self._start_delay
+        elif not (self._timer or self._feed_low) and readings.bus_millivolts >= self._bus_ready:
+            self._start()
+
+    def _worth_a_start(self, readings: Readings, available: int) -> bool:
+        stored = self._stored(readings, self.state == START_DELAY and self._recovered)
+        self._recovered = stored
+        return load_rule(available - START_MARGIN, RATED, self._minimum, 0, stored) > 0
+
+    def _start(self) -> None:
+        self.state = RAMP_UP
+        self._guard.started(self._now)
+        self._run_left = self._min_run
+        self._next_rest = self._min_rest
+        self._short = self._idle = 0
+        if self._step:
+            self._trains.switch(1, self._now)
+
+    def _run(self, readings: Readings, available: int) -> None:
+        pump = self._pump
+        if self._run_left:
+            self._run_left -= 1
+        if self._feed_low > self._switch_delay:
+            self._next_rest = 0  # the retry delay stands in for the rest
+            self._stop()
+            self._feed_fault()
+            return
+        sag = self._bus_ready - readings.bus_millivolts
+        if not readings.healthy or sag > BUS_LOST_MILLIVOLTS * (2 if readings.searching else 1):
+            self._back_off()
+            self._stop()
+            return
+        if self.state == RAMP_DOWN:
+            pump.approach(0, readings.speed)
+            if not pump.reference:
+                self._stop()
+            return
+
+        if self._tank_full > self._switch_delay:
+            self.state = RAMP_DOWN
+        elif not readings.searching:  # a tracker's search is a short dip, and says nothing
+            self._follow(readings, available)
+
+    def _follow(self, readings: Readings, available: int) -> None:
+        pump = self._pump
+        load = load_rule(available, RATED, self._minimum, self._step, self._stored(readings, True))
+        shed = readings.speed < pump.reference - SHED
+        starved = shed and readings.speed < self._least_speed - SHED
+        if starved or not load:
+            self._short = min(self._short, self._ride_through) + 1
+        elif self._short:
+            self._short -= 1
+        waited = self._short > self._ride_through and (self.state == RAMP_UP or not self._run_left)
+        # A small battery cannot wait that long: what it has left is needed for the ramp down.
+        spent = readings.battery_soc <= self._battery.last_call and available < self._minimum // 2
+        if waited or (spent and self.switches & BATTERY_DISCHARGE):
+            self._back_off()
+            self.state = RAMP_DOWN
+            return
+
+        if self._step and self.state != RAMP_UP:
+            steps = min(load // self._step, self._trains.steps - 1 if starved else RATED)
+            self._trains.follow(max(steps, 1), not self._power.spare, self._now)
+        # With no battery to share with, the fast loop's shedding finds the sources' limit exactly.
+        if self._step or shed or not self._battery.fitted:
+            pump.approach(RATED, readings.speed)
+        else:
+            pump.approach(pump.for_load(max(load, self._minimum)), readings.speed)
+        self._name_regime(readings, available)
+
+    def _name_regime(self, readings: Readings, available: int) -> None:
+        state = self.state
+        if state == RAMP_UP and readings.speed < self._least_speed - SHED:
+            return
+        self._in_brine = True
+        low = self._minimum - (0 if state == ON_BATTERY else REGIME_GAP)
+        full = RATED - (REGIME_GAP if state == FULL_LOAD else SHED)
+        if available < low and self.switches & BATTERY_DISCHARGE:
+            self.state = ON_BATTERY
+        elif readings.speed >= full and self._trains.steps in (0, TRAIN_STEPS):
+            self.state = FULL_LOAD
+        else:
+            self.state = FOLLOWING
+
+    def _back_off(self) -> None:
+        """Rest longer after each run that power cut short."""
+        if self._run_left or self.state == RAMP_UP:
+            self._next_rest = min(max(2 * self._backoff, self._min_rest), self._max_rest)
+
+    def _stop(self) -> None:
+        self._pump.drop()
+        self._trains.switch(0, self._now)
+        self._guard.stopped(self._now, self._next_rest)
+        self._backoff = self._next_rest
+        self.state = RESTING
+
+    def _feed_fault(self) -> None:
+        self._feed_faults.add(self._now)
+        if self._feed_faults.count(self._now, self._lockout_window) >= self._lockout_faults:
+            self.state, self.fault = LOCKOUT, LOCKOUT_FAULT
+        else:
+            self.state, self.fault = LOW_FEED, LOW_FEED_FAULT
+            self._timer = self._retry_delay

@@ -1,0 +1,1 @@
+"""Finding faults, and deciding what each one stops and for how long."""

@@ -1,0 +1,217 @@
+"""Finding faults in what the fast loop saw. alarms.py decides what follows from them."""
+
+from array import array
+
+from duoboost.control import converter
+from duoboost.control.fast import fixed_point
+from duoboost.control.fast import regulator as r
+from duoboost.control.readings import TICK_MS, InputReadings, Readings
+from duoboost.control.safety import faults
+from duoboost.control.safety.alarms import Alarms
+
+_PERSISTS = 1000 // TICK_MS  # ticks for which a doubtful reading must last
+_LOST_TICKS = 10_000 // TICK_MS
+_DISAGREED_PERIODS = 8  # more than a multiplexer's delay can explain
+_SHORT_MILLIVOLTS = 60_000
+_SHORT_OHMS = 40  # for two stages: ten times the design load
+
+
+class InputWatch:
+    """The checks of one input that need a memory."""
+
+    def __init__(self, c: int, source: InputReadings, alarms: Alarms) -> None:
+        self._c = c
+        self._source = source
+        self._alarms = alarms
+        self._blind = 0
+        self._millivolts = [0, 0]  # one and two ticks ago
+        self._since_strong = _LOST_TICKS
+        self._silent = 0
+
+    def configure(self, values: dict[str, int]) -> None:
+        self.kind = values[converter.CHANNELS[self._c] + "_source"]
+        self._trip = values["input_trip"]
+        self._current_trip = values["current_trip"]
+        self._duties = fixed_point.feedforward_duties(values)
+
+    def report(self, pv_code: int) -> None:
+        self._alarms.report(pv_code + self._c * faults.PER_INPUT)
+
+    def update(self, trips: int) -> None:
+        source = self._source
+        millivolts = source.millivolts
+        if millivolts > self._trip or trips & r.TRIP_VOLTAGE << self._c:
+            self.report(faults.OVERVOLTAGE)
+        if source.milliamps > self._current_trip or trips & r.TRIP_CURRENT << self._c:
+            self.report(faults.OVERCURRENT)
+
+        if source.milliamps < 30 and source.duty > 40 and self._should_draw():
+            self._blind += 1
+            if self._blind >= _PERSISTS:
+                self.report(faults.CURRENT_SENSOR)
+        else:
+            self._blind = 0
+
+        low = millivolts < fixed_point.INPUT_MINIMUM_MILLIVOLTS
+        if self.kind == converter.SUPPLY:
+            if low and source.enabled:
+                self.report(faults.LOST)
+            return
+
+        # The converter stops at 12 V, so it cannot have emptied the input capacitors.
+        past = self._millivolts
+        if millivolts < 500 and past[1] > fixed_point.INPUT_MINIMUM_MILLIVOLTS:
+            self.report(faults.VOLTAGE_SENSOR)
+        past[1] = past[0]
+        past[0] = millivolts
+        self._watch_for_loss()
+
+    def _should_draw(self) -> bool:
+        """Whether the duty is over half of what gives 100 W."""
+        duty = fixed_point.feedforward(self._duties, self._source.millivolts)
+        return 0 < duty < self._source.duty * 131
+
+    def draws_too_little(self) -> bool:
+        """Under 150 W at a duty that should draw over 200 W: the voltage reads high."""
+        source = self._source
+        if source.limited < 900 or source.microwatts > 150_000_000:
+            return False
+        return 0 < fixed_point.feedforward(self._duties, source.millivolts) < source.duty * 47
+
+    def _watch_for_loss(self) -> None:
+        """Weather fades. An open breaker takes a strong source to nothing at once, for good."""
+        source = self._source
+        if source.microwatts > 1_000_000:
+            self._silent = 0
+            self._since_strong = 0 if source.microwatts > 30_000_000 else self._since_strong + 1
+        elif self._silent or (self._since_strong <= 1 and source.limited > 500 and source.enabled):
+            self._silent += 1
+            if self._silent >= _LOST_TICKS:
+                self.report(faults.LOST)
+        else:
+            self._since_strong += 1
+
+
+class Protection:
+    def __init__(self, readings: Readings, alarms: Alarms) -> None:
+        self._readings = readings
+        self._alarms = alarms
+        self._inputs = (InputWatch(0, readings.pv, alarms), InputWatch(1, readings.wind, alarms))
+        self._last_sums = [0] * r.SUMS_END
+        self._flat_ticks = [0] * r.SUMS_END
+        self._unbalanced = 0
+        self._shorted = 0
+        self._doubted = False
+
+    def configure(self, values: dict[str, int]) -> None:
+        self._bus_trip = values["bus_trip"]
+        self._working_bus = values["bus_setpoint"] * 9 // 10
+        self._sagging_bus = values["bus_setpoint"] * 96 // 100
+        self._stuck_ticks = values["stuck_time"] // TICK_MS
+        self._stages = (values["pv_stages"] // 1000, values["wind_stages"] // 1000)
+        watched = [
+            (r.SUM_BUS, faults.BUS_VOLTAGE_SENSOR),
+            (r.SUM_OUTPUT, faults.OUTPUT_CURRENT_SENSOR),
+        ]
+        if values["battery"]:
+            watched.append((r.SUM_SOC, faults.BATTERY_SOC_SENSOR))
+        for c, watch in enumerate(self._inputs):
+            watch.configure(values)
+            if watch.kind != converter.NOTHING:
+                watched.append((r.SUM_VOLTAGE + c, faults.VOLTAGE_SENSOR + c * faults.PER_INPUT))
+                watched.append((r.SUM_CURRENT + c, faults.CURRENT_SENSOR + c * faults.PER_INPUT))
+        self._watched = watched if self._stuck_ticks else []
+
+    def update(self, sums: array) -> None:
+        trips = sums[r.TRIPS]
+        if trips & r.TRIP_STALL:
+            self._alarms.report(faults.SLOW_LOOP_STALLED)
+        if trips & r.TRIP_SHORT:
+            self._alarms.report(faults.SHORT_CIRCUIT)
+        elif not self._voltage_sensors_disagree(sums) and (
+            trips & r.TRIP_BUS or self._readings.bus_millivolts > self._bus_trip
+        ):
+            self._alarms.report(faults.BUS_OVERVOLTAGE)
+        for watch in self._inputs:
+            if watch.kind != converter.NOTHING:
+                watch.update(trips)
+        self._check_flat(sums)
+        self._check_power()
+
+    def _voltage_sensors_disagree(self, sums: array) -> bool:
+        """Three sensors read the bus, so two outvote one. True when the bus's own is outvoted."""
+        pv = sums[r.SUM_DISAGREED] >= _DISAGREED_PERIODS
+        wind = sums[r.SUM_DISAGREED + 1] >= _DISAGREED_PERIODS
+        doubted_before, self._doubted = self._doubted, pv or wind
+        if not self._doubted:
+            return False
+        pv_watch, wind_watch = self._inputs
+        pv_votes = pv_watch.kind != converter.NOTHING
+        wind_votes = wind_watch.kind != converter.NOTHING
+        # An error near the margin may show against one stage only. Then the means decide.
+        bus, pv_sum, wind_sum = sums[r.SUM_BUS], sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1]
+        apart = min(abs(pv_sum - bus), abs(wind_sum - bus))
+        outvoted = apart > abs(pv_sum - wind_sum) and apart * 50 > bus
+        if (outvoted or (pv and wind)) and (pv_votes or wind_votes):
+            self._alarms.report(faults.BUS_VOLTAGE_SENSOR)
+            return True
+        if not doubted_before:  # an error that began late in this tick barely shows in the means
+            return False
+        if pv and pv_votes:
+            pv_watch.report(faults.STAGE_SENSOR)
+        if wind and wind_votes:
+            wind_watch.report(faults.STAGE_SENSOR)
+        return False
+
+    def _check_flat(self, sums: array) -> None:
+        """A live ADC reading always carries noise, except at the ends of its range."""
+        count = sums[r.COUNT]
+        for slot, code in self._watched:
+            total = sums[slot]
+            if total % count:
+                self._flat_ticks[slot] = 0
+                continue
+            mean = total // count
+            same = mean == self._last_sums[slot] and 0 < mean < 4095
+            self._last_sums[slot] = mean
+            self._flat_ticks[slot] = self._flat_ticks[slot] + 1 if same else 0
+            if self._flat_ticks[slot] >= self._stuck_ticks:
+                self._alarms.report(code)
+                if slot == r.SUM_SOC:
+                    self._readings.battery_soc = 0
+
+    def _check_power(self) -> None:
+        readings = self._readings
+        pv_stages, wind_stages = self._stages
+        stages = pv_stages + wind_stages
+        bus, given = readings.bus_millivolts, readings.output_milliwatts
+
+        working = bus >= self._working_bus
+        if working:
+            self._shorted = 0
+        else:
+            milliamps = given * 1000 // (bus + 1)
+            low = bus < _SHORT_MILLIVOLTS and milliamps > 100 * stages
+            shorted = low and bus * 2 < milliamps * _SHORT_OHMS * 4 // stages
+            self._shorted = self._shorted + 1 if shorted else 0
+            if self._shorted >= 2:
+                self._alarms.report(faults.SHORT_CIRCUIT)
+
+        pv, wind = readings.pv, readings.wind
+        taken = pv.microwatts // 1000 * pv_stages if pv.duty else 0
+        if wind.duty:
+            taken += wind.microwatts // 1000 * wind_stages
+        slack = 8000 * stages  # the input capacitors, the bleeder and the sensors' offsets
+        # The dump load's power passes the input sensor but not the converter.
+        too_little = working and given + slack < taken * 2 // 5 and not readings.dump
+        if bus < self._sagging_bus and not too_little:
+            too_little = self._inputs[0].draws_too_little() or self._inputs[1].draws_too_little()
+        if too_little or (given - slack > taken * 11 // 10 and (pv.duty or wind.duty)):
+            self._unbalanced += 1
+            if self._unbalanced >= 2 * _PERSISTS:
+                blind = given < 500 * stages
+                self._alarms.report(
+                    faults.OUTPUT_CURRENT_SENSOR if blind else faults.POWER_MISMATCH
+                )
+        else:
+            self._unbalanced = 0

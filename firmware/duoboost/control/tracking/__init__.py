@@ -1,0 +1,18 @@
+"""Finding each source's most power: a tracker for a panel, one for a turbine, and the choice."""
+
+from duoboost.control.converter import PANEL
+from duoboost.control.tracking.panel_tracker import PanelTracker
+from duoboost.control.tracking.textbook_tracker import TextbookTracker
+from duoboost.control.tracking.tracker import Tracker
+from duoboost.control.tracking.turbine_tracker import TurbineTracker
+
+TEXTBOOK = 1  # among the choices of the setting "tracking"
+
+
+def make_tracker(values: dict[str, int], channel: str) -> Tracker:
+    """The tracker for the panel or turbine on the input "pv" or "wind"."""
+    panel = values[channel + "_source"] == PANEL
+    if values["tracking"] == TEXTBOOK:
+        period = "textbook_panel_period" if panel else "textbook_turbine_period"
+        return TextbookTracker(values, period)
+    return PanelTracker(values) if panel else TurbineTracker(values)

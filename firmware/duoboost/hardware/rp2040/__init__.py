@@ -1,0 +1,134 @@
+"""The RP2040: interleaved PWM, a fast loop on a hard interrupt, and the watchdog."""
+
+import time
+
+import machine
+from machine import Pin, mem32
+
+from duoboost.hardware.description import DUMP_FREQUENCY
+from duoboost.hardware.rp2040 import interrupt
+from duoboost.hardware.rp2040.scan import SET_BITS, Scan, pin_control
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from duoboost.link.capture import Capture
+
+_CLEAR_BITS = 0x3000
+
+_PWM = 0x40050000
+_CSR, _DIV, _COUNTER, _LEVEL, _TOP = 0, 4, 8, 12, 16
+_PWM_ENABLE = _PWM + 0xA0
+
+_PRIORITIES = 0xE000E408  # of interrupts 8 to 11; DMA's is the top byte
+_ABOVE_USB = 0x40
+
+_USB_FRAME = 0x50110048
+_FRAME_MASK = 2047
+
+_WATCHDOG = 0x40058000
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_REASON = _WATCHDOG + 8
+_WATCHDOG_MARK = _WATCHDOG + 0x10  # a scratch register, which a watchdog reset keeps
+_WAS_RUNNING = 0xD0B0057
+WATCHDOG_MS = 2000
+
+_FEWEST_CYCLES = 6250  # in a period: any fewer would leave the slow loop too little
+_MOST_CYCLES = 65535  # the DMA timer's limit
+
+
+def _slice(pin: int) -> int:
+    return pin // 2 % 8
+
+
+class Chip:
+    def __init__(self, board: dict) -> None:
+        gates, outputs = board["gates"], board["outputs"]
+        self._gates = [gates["pv"], gates["wind"]]
+        self._outputs = self._gates + [outputs.get("speed"), outputs.get("dump")]
+        self._pins = [pin for pin in self._outputs if pin is not None]
+        self._slices = sum([1 << _slice(pin) for pin in self._pins])
+        self._scan = Scan(board, interrupt.LEASE)
+        self._watchdog = None
+        self._frame, self._frame_at, self._host_steady = 0, 0, False
+
+    def refuse(self, pwm_frequency: int, loop_rate: int) -> str:
+        lowest = machine.freq() // _MOST_CYCLES + 100
+        highest = min(machine.freq() // _FEWEST_CYCLES, self._scan.fastest_rate())
+        if lowest <= loop_rate <= highest:
+            return ""
+        return (
+            "this board's loop_rate is from %d to %d Hz. Use a rate in that range that divides "
+            "pwm_frequency." % (lowest, highest)
+        )
+
+    def start(self, shared: "array", pwm_frequency: int, loop_rate: int) -> None:
+        self.stop()
+        period = machine.freq() // pwm_frequency
+        levels = []
+        for index, pin in enumerate(self._outputs):
+            if pin is None:
+                levels.append(interrupt.NOWHERE)
+                continue
+            base = _PWM + 20 * _slice(pin)
+            mem32[base + _CSR] = mem32[base + _LEVEL] = 0
+            mem32[base + _DIV] = (pwm_frequency // DUMP_FREQUENCY if index == 3 else 1) << 4
+            mem32[base + _TOP] = period - 1
+            # The PV gate's period begins half-way between two interrupts, just after its duty is
+            # known; the wind gate's half a period later.
+            mem32[base + _COUNTER] = 0 if index else period // 2
+            mem32[pin_control(pin)] = interrupt.HELD_LOW if index < 2 else interrupt.SWITCHING
+            levels.append(base + _LEVEL)
+
+        interrupt.connect(shared, period, levels, [pin_control(pin) for pin in self._gates])
+        mem32[_PRIORITIES] = mem32[_PRIORITIES] & 0xFFFFFF | _ABOVE_USB << 24
+        self._scan.prepare(shared, period * (pwm_frequency // loop_rate), machine.freq())
+        self._shared = shared
+        self.feed_capture(None)
+        self._scan.go(_PWM_ENABLE + SET_BITS, self._slices)
+
+    def stop(self) -> None:
+        """Take the gates, the speed reference and the dump pin low, and end the fast loop."""
+        self._scan.stop()
+        # Stopping a slice freezes its pin, high or low, so the pins are taken from it first.
+        for pin in self._pins:
+            Pin(pin, Pin.OUT, value=0)
+        mem32[_PWM_ENABLE + _CLEAR_BITS] = self._slices
+
+    def close(self) -> None:
+        self._scan.close()
+        self.set_watchdog(False)
+
+    def feed_capture(self, capture: "Capture | None") -> None:
+        """Have the interrupt feed a capture too, or no longer."""
+        self._scan.call(interrupt.make_handler(self._shared, capture))
+
+    def take_sums(self, shared: "array", sums: "array") -> None:
+        interrupt.take_sums(shared, sums)
+
+    def host_present(self) -> bool:
+        """A USB host counts one frame each millisecond, for as long as it is there."""
+        frame, now = mem32[_USB_FRAME] & _FRAME_MASK, time.ticks_ms()
+        lag = time.ticks_diff(now, self._frame_at) - (frame - self._frame)
+        in_step = (lag + 1) & _FRAME_MASK <= 2
+        if frame != self._frame:
+            self._frame, self._frame_at, self._host_steady = frame, now, in_step
+        elif not in_step:
+            self._host_steady = False
+        return self._host_steady
+
+    def set_watchdog(self, on: bool) -> None:
+        if on:
+            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
+        else:  # MicroPython has no way to stop it, but the chip has
+            mem32[_WATCHDOG + _CLEAR_BITS] = _WATCHDOG_ENABLE
+        mem32[_WATCHDOG_MARK] = _WAS_RUNNING if on else 0
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def reset_by_watchdog(self) -> bool:
+        """machine.reset() and the boot loader use the watchdog too, so reset_cause() won't do."""
+        return mem32[_WATCHDOG_REASON] & 1 == 1 and mem32[_WATCHDOG_MARK] == _WAS_RUNNING

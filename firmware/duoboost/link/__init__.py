@@ -1,0 +1,1 @@
+"""The serial protocol: frames, messages, and the device that answers them."""

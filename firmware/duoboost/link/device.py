@@ -1,0 +1,247 @@
+"""The device's end of the serial protocol: one reply to each request."""
+
+import struct
+import sys
+from array import array
+
+from duoboost import __version__, settings
+from duoboost.control.safety import faults
+from duoboost.controller import STATES, Controller
+from duoboost.link import frames, messages
+from duoboost.link.capture import Capture
+from duoboost.link.lockstep import Lockstep
+from duoboost.link.messages import Refusal
+from duoboost.link.telemetry import Telemetry
+from duoboost.link.tick_frames import TickFrames
+from duoboost.platform import Platform
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+__all__ = ["Device"]
+
+_CRASHED = b"the firmware raised an exception. Reset the board; if it recurs, flash it again."
+
+
+def _fields(*parts: object) -> bytes:
+    return "\t".join([str(part) for part in parts]).encode()
+
+
+class Device:
+    def __init__(
+        self, write: "Callable[[bytes], object]", board_name: str, platform: Platform
+    ) -> None:
+        self.decoder = frames.Decoder()
+        self.platform = platform
+        # While simulating, a port may offer each read to this first, unless `decoder.pending`.
+        self.tick_frames: TickFrames | None = None
+        self.handlers: dict[int, Callable[[bytes], bytes]] = {
+            messages.HELLO: self._hello,
+            messages.DESCRIBE: self._describe,
+            messages.GET: self._get,
+            messages.STAGE: self._stage,
+            messages.APPLY: self._apply,
+            messages.SAVE: self._save,
+            messages.STATUS: self._status,
+            messages.FAULT_LOG: self._fault_log,
+            messages.CLEAR_FAULTS: self._clear_faults,
+            messages.MAINTENANCE: lambda _: b"",
+            messages.SIMULATE: self._simulate,
+            messages.FAST_TICK: self._fast_tick,
+            messages.SLOW_TICK: self._slow_tick,
+            messages.END_SIMULATION: self._end_simulation,
+        }
+        self._write = write
+        self._board_name = board_name
+        self._staged: dict[str, int] = {}
+        self._lockstep: Lockstep | None = None
+        self._last_request = (0, 0, b"")
+        self._last_reply = b""
+        self._saved_entries = 0
+
+        self.values = settings.defaults()
+        self.values.update(platform.defaults())
+        stored = dict(self.values)
+        stored.update({k: v for k, v in platform.load_settings().items() if k in stored})
+        refused = self._objection(stored)
+        if not refused:
+            self.values = stored
+        self.controller = Controller(self.values)
+        self.controller.alarms.log = platform.load_faults()
+        self.telemetry = Telemetry(self.controller, self.handlers, self.offer)
+        self.capture = Capture(self.controller.shared, self.handlers, lambda: self.simulating)
+        if refused:  # defaults may not suit what is wired to this board
+            self.controller.stop(faults.SETTINGS_REFUSED)
+
+    @property
+    def simulating(self) -> bool:
+        """While true, real gates must stay off and `controller` must not be run."""
+        return self._lockstep is not None
+
+    def receive(self, data: bytes) -> None:
+        if self.tick_frames and self.tick_frames.answered:
+            self._last_request, self._last_reply = self.tick_frames.last_exchange()
+        for request in self.decoder.feed(data):
+            kind, sequence, payload = request
+            if kind & messages.REPLY:  # our own frame, echoed by a terminal
+                continue
+            # A repeated request means that the reply was lost, so it must not run twice.
+            if request != self._last_request or kind == messages.HELLO:
+                self._last_request, self._last_reply = request, b""  # which stays, if it raises
+                try:
+                    self._last_reply = self._answer(kind, sequence, payload)
+                finally:
+                    if self.tick_frames:
+                        self.tick_frames.follow(sequence)
+            self._write(self._last_reply or frames.encode(messages.REFUSED, sequence, _CRASHED))
+            if kind == messages.MAINTENANCE:
+                self.platform.maintenance()
+
+    def offer(self, kind: int, payload: bytes) -> bool:
+        """Send a frame that nobody asked for, such as telemetry. False when it was dropped."""
+        return self.platform.offer(frames.encode(kind, 0, payload))
+
+    def tick(self) -> None:
+        """The slow loop. Call it every TICK_MS after `controller.collect`, unless simulating."""
+        controller = self.controller
+        controller.slow_tick()
+        self.telemetry.tick(self.values)
+        self.capture.tick()
+        # Writing flash stops the gates, so the log waits until they are idle anyway.
+        idle = not (controller.readings.pv.duty or controller.readings.wind.duty)
+        if idle or controller.alarms.stops:
+            self.save_new_faults()
+
+    def save_new_faults(self) -> None:
+        alarms = self.controller.alarms
+        if alarms.logged != self._saved_entries:
+            self._saved_entries = alarms.logged
+            try:
+                self.platform.save_faults(alarms.log)
+            except OSError:  # a full flash must not stop the converter
+                pass
+
+    def _answer(self, kind: int, sequence: int, payload: bytes) -> bytes:
+        handler = self.handlers.get(kind)
+        try:
+            if handler is None:
+                raise Refusal("this firmware does not know message %d. Flash a newer one." % kind)
+            return frames.encode(kind | messages.REPLY, sequence, handler(payload))
+        except Refusal as refusal:
+            reason = str(refusal)
+        except (ValueError, IndexError, ArithmeticError) as error:
+            reason = "message %d failed (%r). " % (kind, error)
+            reason += "Use the duoboost that matches this firmware."
+        except OSError:
+            reason = "the board could not write its flash. Free some space on it."
+        return frames.encode(messages.REFUSED, sequence, reason.encode()[: frames.MAX_PAYLOAD])
+
+    def _objection(self, values: dict[str, int]) -> str:
+        reason = settings.problem(values) or self.platform.refuse(values)
+        return reason or settings.instability(values)
+
+    def _hello(self, payload: bytes) -> bytes:
+        self._staged = {}
+        return _fields(
+            messages.PROTOCOL_VERSION,
+            __version__,
+            self._board_name,
+            sys.implementation.name,
+            "%d.%d.%d" % sys.implementation.version[:3],
+            len(settings.TABLE),
+        )
+
+    def _describe(self, payload: bytes) -> bytes:
+        row = settings.TABLE[payload[0]]
+        choices = ",".join(row.choices)
+        return _fields(row.name, row.unit, row.default, row.low, row.high, row.step, choices)
+
+    def _get(self, payload: bytes) -> bytes:
+        rows = settings.TABLE[payload[0] : payload[0] + frames.MAX_PAYLOAD // 4]
+        return bytes(array("i", [self.values[row.name] for row in rows]))
+
+    def _stage(self, payload: bytes) -> bytes:
+        staged, self._staged = self._staged, {}
+        for pair in payload.decode().split():
+            name, value = pair.split("=")
+            if name not in settings.BY_NAME:
+                raise Refusal("this firmware has no setting %s. Flash a newer one." % name)
+            staged[name] = int(value)
+        self._staged = staged
+        return b""
+
+    def _with_staged(self, base: dict[str, int]) -> dict[str, int]:
+        values = dict(base)
+        values.update(self._staged)
+        self._staged = {}
+        return values
+
+    def _apply(self, payload: bytes) -> bytes:
+        values = self._with_staged(self.values)
+        if reason := self._objection(values):
+            raise Refusal(reason)
+        self.values = values
+        self.capture.settings_changing()
+        self.controller.configure(values)
+        self.capture.settings_changed()
+        self.platform.configure(values)
+        return b""
+
+    def _save(self, payload: bytes) -> bytes:
+        self.platform.save_settings(self.values)
+        return b""
+
+    def _status(self, payload: bytes) -> bytes:
+        controller = self.controller
+        return _fields(
+            STATES[controller.state],
+            faults.NAMES[controller.fault],
+            int(self.simulating),
+            controller.readings.bus_millivolts,
+            self.decoder.rejected,
+        )
+
+    def _fault_log(self, payload: bytes) -> bytes:
+        return b"".join([struct.pack("<BI", *entry) for entry in self.controller.alarms.log])
+
+    def _clear_faults(self, payload: bytes) -> bytes:
+        self.controller.clear_faults()
+        if payload == b"\1":
+            self.controller.alarms.log = []
+            self.platform.save_faults([])
+        return b""
+
+    def _simulate(self, payload: bytes) -> bytes:
+        values = self._with_staged(settings.defaults())
+        if reason := settings.problem(values):
+            raise Refusal(reason)
+        self.controller.pause()
+        self.platform.simulate(True)
+        try:
+            lockstep = Lockstep(values)
+            self._lockstep, self.tick_frames = lockstep, TickFrames(lockstep)
+        finally:
+            if not self.simulating:  # the real gates may start again, and need their watchdog
+                self.platform.simulate(False)
+        return b""
+
+    def _end_simulation(self, payload: bytes) -> bytes:
+        if self._lockstep is not None:
+            self._lockstep = self.tick_frames = None
+            self.platform.simulate(False)
+        return b""
+
+    def _running(self, payload: bytes, words: int) -> Lockstep:
+        if self._lockstep is None:
+            raise Refusal("the device is not simulating, so it has reset. Check its supply.")
+        if len(payload) != 4 * words:
+            raise ValueError
+        return self._lockstep
+
+    def _fast_tick(self, payload: bytes) -> bytes:
+        return bytes(self._running(payload, messages.FAST_SENT).fast_tick(array("i", payload)))
+
+    def _slow_tick(self, payload: bytes) -> bytes:
+        lockstep = self._running(payload, messages.SLOW_SENT)
+        return bytes(array("i", lockstep.slow_tick(array("i", payload))))

@@ -1,0 +1,51 @@
+"""A controller that takes its readings from a simulator, one tick for each exchange."""
+
+from array import array
+
+from duoboost.control.fast import regulator as r
+from duoboost.control.readings import TICK_MS
+from duoboost.controller import Controller
+from duoboost.link import messages
+
+_SUMS = r.SUMS_END - r.SUMS
+
+
+class Lockstep:
+    """It owns its controller, so nothing that it computes can reach a real gate."""
+
+    def __init__(self, values: dict[str, int]) -> None:
+        self.controller = Controller(values)
+        self.periods_a_tick = values["loop_rate"] * TICK_MS // 1_000_000
+        self._shared = self.controller.shared
+
+    def fast_tick(self, readings: array) -> array:
+        shared = self._shared
+        shared[: messages.FAST_SENT] = readings
+        r.step(shared)
+        if shared[r.COUNT] >= self.periods_a_tick:
+            self.run_slow_loop()
+        return shared[r.PV_DUTY : r.CURTAILED + 1]
+
+    def run_slow_loop(self) -> None:
+        self.controller.collect()
+        self.controller.slow_tick()
+
+    def slow_tick(self, words: array) -> tuple[int, ...]:
+        shared, sums = self._shared, self.controller.sums
+        sums[r.SUMS : r.SUMS_END] = words[:_SUMS]
+        shared[r.INPUT_SWITCHES] = words[_SUMS]
+        sums[r.TRIPS] = words[_SUMS + 1]
+        self.controller.slow_tick()
+        return (
+            shared[r.ENABLED],
+            shared[r.ENABLED + 1],
+            shared[r.SPEED_WANTED],
+            shared[r.DUMP_WANTED],
+            shared[r.SWITCHES],
+            shared[r.STATE],
+            shared[r.FAULT],
+            shared[r.FLOOR_Q4],
+            shared[r.FLOOR_Q4 + 1],
+            shared[r.SETPOINT_Q8],
+            shared[r.SHED_BOTTOM],
+        )

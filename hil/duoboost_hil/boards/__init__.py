@@ -1,0 +1,1 @@
+"""Describing a board: its chip, pins and sensors."""

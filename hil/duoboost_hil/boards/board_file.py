@@ -1,0 +1,134 @@
+"""Board files: one TOML file for each board. docs/boards.md lists the keys."""
+
+import re
+from collections.abc import Collection
+from importlib import resources
+from pathlib import Path
+
+from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
+from duoboost.link.messages import SENSORS
+from duoboost.settings import defaults, instability
+from duoboost.settings import problem as settings_problem
+from duoboost_hil.boards.board import Board, Use, pin_problems
+from duoboost_hil.boards.chips import CHIPS
+from duoboost_hil.client.setting_values import to_firmware
+from duoboost_hil.client.settings_file import checked_settings
+from duoboost_hil.keys import Keys, is_number, shown
+from duoboost_sim.files.errors import UserError, suggestion
+from duoboost_sim.files.textfile import read_toml
+
+__all__ = ["board_path", "load_board", "shipped_boards"]
+
+VERSION = 1
+
+_GATES = ("pv", "wind")
+_OUTPUTS = ("speed", "dump", *SWITCH_NAMES, "led")
+_OPTIONAL_SENSORS = ("battery_soc",)
+_TOP_LEVEL = (
+    *("version", "title", "chip", "adc_volts", "reserved", "multiplexer"),
+    *("gates", "sensors", "outputs", "inputs", "settings"),
+)
+_HIGHEST_PIN = 99
+_MOST_SELECT_PINS = 4
+_RESISTOR_TOLERANCE = 0.01
+
+
+def shipped_boards() -> dict[str, Path]:
+    checkout = Path(__file__).parents[3]
+    in_checkout = (checkout / "hil" / "duoboost_hil").is_dir()
+    folder = checkout / "boards" if in_checkout else resources.files("duoboost_boards")
+    paths = (Path(str(entry)) for entry in folder.iterdir())
+    return {path.stem: path for path in sorted(paths) if path.suffix == ".toml"}
+
+
+def board_path(name: str | Path) -> Path:
+    """The file of a shipped board, or else the user's own."""
+    shipped = {re.sub("[-_ ]", "", stem): path for stem, path in shipped_boards().items()}
+    if isinstance(name, str) and (path := shipped.get(re.sub("[-_ ]", "", name.lower()))):
+        return path
+    path = Path(name)
+    if not (path.suffix or path.exists() or len(path.parts) > 1):
+        raise UserError(
+            f"no board is called '{name}'. {suggestion(str(name), shipped_boards())} "
+            "For your own board, give the path of its file."
+        )
+    return path
+
+
+def load_board(name: str | Path) -> Board:
+    path = board_path(name)
+    top = Keys(read_toml(path), str(path))
+    top.version(VERSION)
+    top.allow(_TOP_LEVEL)
+    chip = top.choice("chip", CHIPS)
+    sensors, scales = _sensors(top, chip)
+    settings = checked_settings(top.get("settings", {}), f"{path}, [settings]")
+    for twice in sorted(scales.keys() & settings.keys()):
+        raise top.error(f"{twice} follows from [sensors]. Remove it from [settings].")
+    board = Board(
+        name=re.sub(r"[^A-Za-z0-9.-]", "_", path.stem)[:32],
+        title=top.text("title", ""),
+        chip=chip,
+        gates=_pins(top, "gates", _GATES, required=True),
+        multiplexer=_pin_list(top, "multiplexer", _MOST_SELECT_PINS),
+        sensors=sensors,
+        outputs=_pins(top, "outputs", _OUTPUTS),
+        inputs=_pins(top, "inputs", INPUT_NAMES),
+        reserved=_pin_list(top, "reserved", _HIGHEST_PIN),
+        settings=checked_settings(scales, f"{path}, [sensors]") | settings,
+    )
+    for problem in pin_problems(board):
+        raise top.error(problem)
+    values = defaults() | to_firmware(board.settings)
+    if conflict := settings_problem(values) or instability(values):
+        raise top.error(conflict)
+    return board
+
+
+def _pins(top: Keys, key: str, known: Collection[str], required: bool = False) -> dict[str, int]:
+    table = Keys(top.get(key, {}), f"{top.where}, [{key}]")
+    table.allow(known)
+    named = (name for name in known if required or name in table)
+    return {name: table.whole(name, None, 0, _HIGHEST_PIN) for name in named}
+
+
+def _pin_list(top: Keys, key: str, most: int) -> tuple[int, ...]:
+    pins = top.get(key, [])
+    if not isinstance(pins, list) or len(pins) > most:
+        raise top.error(f"{key} is {shown(pins)}. Give a list of at most {most} GPIO numbers.")
+    return tuple(Keys({key: pin}, top.where).whole(key, None, 0, _HIGHEST_PIN) for pin in pins)
+
+
+def _sensors(top: Keys, chip: str) -> tuple[dict[str, Use], dict[str, float]]:
+    """Each sensor's pin, and the setting that holds its value at the ADC's full scale."""
+    nominal = CHIPS[chip].adc_volts
+    adc_volts = top.number("adc_volts", nominal, 1, nominal * 1.1)
+    table = Keys(top.get("sensors"), f"{top.where}, [sensors]")
+    table.allow(SENSORS)
+    uses, scales = {}, {}
+    for name in SENSORS:
+        if name in _OPTIONAL_SENSORS and name not in table:
+            continue
+        sensor = Keys(table.get(name), f"{top.where}, sensors.{name}")
+        sensor.allow(("pin", "channel", "range", "volts", "divider"))
+        channel = sensor.whole("channel", None, 0, 15) if "channel" in sensor else None
+        uses[name] = Use(f"sensors.{name}", sensor.whole("pin", None, 0, _HIGHEST_PIN), channel)
+        pin_volts = sensor.number("volts", 5.0, 0.1, 24) * _divider_ratio(sensor)
+        if pin_volts > adc_volts * (1 + _RESISTOR_TOLERANCE):
+            raise sensor.error(
+                f"its full range puts {pin_volts:.2f} V on the pin, and the ADC ends at "
+                f"{adc_volts:g} V. Use a larger first resistor in divider."
+            )
+        full_scale = sensor.number("range", None, 0.001, 10_000) * adc_volts / pin_volts
+        scales[f"{name}_full_scale"] = round(full_scale, 3)
+    return uses, scales
+
+
+def _divider_ratio(sensor: Keys) -> float:
+    ohms = sensor.get("divider", [0, 1])
+    pair = isinstance(ohms, list) and len(ohms) == 2 and all(map(is_number, ohms))
+    if not (pair and 0 <= ohms[0] <= 1e9 and 0.001 <= ohms[1] <= 1e9):
+        raise sensor.error(
+            f"divider is {shown(ohms)}. Give [ohms from the sensor, ohms to ground]."
+        )
+    return ohms[1] / sum(ohms)

@@ -1,0 +1,1 @@
+"""Talking to a device: its port, the link, and its settings."""

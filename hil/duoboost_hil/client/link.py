@@ -1,0 +1,167 @@
+"""The host's end of the serial link: a request, its reply, and retries in between."""
+
+import struct
+import time
+from binascii import crc32
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import serial
+
+from duoboost.link import frames, messages
+from duoboost.link.frames import RESIDUE
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Link", "Refused", "open_port"]
+
+BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
+PATIENCE_S = 3.0
+_FIRST_WAIT_S = 0.05
+_MAX_UNSOLICITED = 10_000
+_HEADER, _PAYLOAD = slice(6), slice(6, -4)
+_pack_crc = struct.Struct("<I").pack
+
+
+class Refused(UserError):
+    """The device understood the request and would not do it."""
+
+
+class Port(Protocol):
+    """The part of `serial.Serial` that a link uses. `read` returns what came within `timeout`."""
+
+    timeout: Any  # seconds
+
+    @property
+    def in_waiting(self) -> int: ...
+    def read(self, size: int, /) -> bytes: ...
+    def write(self, data: bytes, /) -> int | None: ...
+    def close(self) -> None: ...
+
+
+def _headers(kind: int, size: int) -> list[bytes]:
+    """By sequence number."""
+    return [frames.encode(kind, sequence, bytes(size))[_HEADER] for sequence in range(256)]
+
+
+class Link:
+    def __init__(self, port: Port, name: str, patience: float = PATIENCE_S) -> None:
+        self.port = port
+        self.name = name
+        self.patience = patience  # seconds without a reply before the device counts as dead
+        self.unsolicited: deque[tuple[int, bytes]] = deque(maxlen=_MAX_UNSOLICITED)
+        self.retries = 0
+        self.last_words: Callable[[], str] = str  # of a device whose errors can be read
+        self._decoder = frames.Decoder()
+        self._sequence = 0
+        port.timeout = _FIRST_WAIT_S
+
+    def __enter__(self) -> "Link":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.port.close()
+
+    def request(self, kind: int, payload: bytes = b"", reply_size: int = 0) -> bytes:
+        """Send until the reply comes. Knowing `reply_size` saves a read."""
+        self._sequence = sequence = self._sequence % 255 + 1  # 0 marks unsolicited frames
+        frame = frames.encode(kind, sequence, payload)
+        size = reply_size + frames.OVERHEAD
+        try:
+            self.port.write(frame)
+            return self._await_reply(kind, frame, size, self.port.read(size))
+        except OSError:  # which pyserial's own exceptions are too
+            raise self._unplugged() from None
+
+    def requester(self, kind: int, size: int, reply_size: int) -> Callable[[bytes], bytes]:
+        """`request`, for a message sent millions of times: its headers are made beforehand."""
+        sent, expected = _headers(kind, size), _headers(kind | messages.REPLY, reply_size)
+        whole = reply_size + frames.OVERHEAD
+        if len(frames.encode(kind, 0, bytes(size))) > size + frames.OVERHEAD:
+            size = -1  # it needs an idle byte, which is left to `encode`
+
+        def request(payload: bytes) -> bytes:
+            if len(payload) != size:
+                return self.request(kind, payload, reply_size)
+            self._sequence = sequence = self._sequence % 255 + 1
+            frame = sent[sequence] + payload
+            frame += _pack_crc(crc32(frame))
+            try:
+                self.port.write(frame)
+                data = self.port.read(whole)
+                if data[_HEADER] == expected[sequence] and crc32(data) == RESIDUE:
+                    return data[_PAYLOAD]
+                return self._await_reply(kind, frame, whole, data)
+            except OSError:
+                raise self._unplugged() from None
+
+        return request
+
+    def _await_reply(self, kind: int, frame: bytes, size: int, data: bytes) -> bytes:
+        """`frame` has been sent once, and a read of `size` bytes gave `data`."""
+        port, decoder, sequence = self.port, self._decoder, self._sequence
+        started = resend_at = 0.0
+        while True:
+            reply = None
+            for got_kind, got_sequence, body in decoder.feed(data):
+                if got_sequence == sequence and got_kind == kind | messages.REPLY:
+                    reply = body
+                elif got_sequence == sequence and got_kind == messages.REFUSED:
+                    raise Refused(f"{self.name} refused: {body.decode(errors='replace')}")
+                elif got_sequence == 0:
+                    self.unsolicited.append((got_kind, body))
+            if reply is not None:
+                return reply
+
+            now = time.monotonic()
+            started = started or now
+            if now - started > self.patience:
+                raise UserError(
+                    f"{self.name} did not answer for {self.patience:g} s. Check its cable and "
+                    "that it runs duoboost (`duoboost flash`), then reset it."
+                )
+            # Back off, so that a slow device's buffer does not fill with repeats.
+            if (len(data) < size or resend_at) and now >= resend_at:
+                self.retries += 1
+                port.write(frame)
+                resend_at = now + max(_FIRST_WAIT_S, now - started)
+            elif not resend_at:
+                resend_at = now + _FIRST_WAIT_S
+            size = max(decoder.wanted(), port.in_waiting)
+            data = port.read(size)
+
+    def listen(self) -> None:
+        """Wait briefly for frames that nobody asked for, and add them to `unsolicited`."""
+        try:
+            data = self.port.read(max(self._decoder.wanted(), self.port.in_waiting))
+        except OSError:
+            raise self._unplugged() from None
+        received = self._decoder.feed(data)
+        self.unsolicited.extend((kind, body) for kind, sequence, body in received if not sequence)
+
+    def _unplugged(self) -> UserError:
+        if words := self.last_words():
+            return UserError(f"the firmware stopped on {self.name}: {words}. Correct it there.")
+        return UserError(f"{self.name} was unplugged or has stopped. Reconnect it and try again.")
+
+
+def open_port(port: str, patience: float = PATIENCE_S) -> Link:
+    connection = serial.Serial(baudrate=BAUD_RATE, write_timeout=patience, exclusive=True)
+    connection.port = port
+    try:
+        connection.open()
+    except (OSError, ValueError) as error:
+        text = str(error)
+        if "lock" in text or "busy" in text:
+            cause = "another program has it open. Close that program."
+        elif "Permission" in text:
+            cause = "permission denied. Join the group that owns it (often dialout)."
+        elif "No such file" in text or "FileNotFound" in text:
+            cause = "there is no such port. Plug the board in, or check the name."
+        else:
+            cause = "it is not a serial port. Check the name."
+        raise UserError(f"cannot open {port}: {cause}") from None
+    return Link(connection, port, patience)

@@ -1,0 +1,70 @@
+"""Finding a board's serial port."""
+
+import os
+from dataclasses import dataclass
+
+from serial.tools import list_ports
+
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Attached", "attached_boards", "find_port"]
+
+# USB vendors of MicroPython boards and of the serial bridges on ESP32 boards.
+_VENDORS = {
+    0x2E8A: "Raspberry Pi",
+    0xF055: "MicroPython",
+    0x303A: "Espressif",
+    0x10C4: "CP210x bridge",
+    0x1A86: "CH340 bridge",
+    0x0403: "FTDI bridge",
+}
+_DEBUG_PROBES = {(0x2E8A, 0x0004), (0x2E8A, 0x000C)}
+
+
+@dataclass(frozen=True)
+class Attached:
+    port: str
+    serial_number: str
+    maker: str
+
+    def __str__(self) -> str:
+        number = f", serial number {self.serial_number}" if self.serial_number else ""
+        return f"{self.port} ({self.maker}{number})"
+
+
+def attached_boards() -> list[Attached]:
+    """The USB serial ports that may be a board. None of them is opened."""
+    return [
+        Attached(port.device, port.serial_number or "", _VENDORS[port.vid])
+        for port in sorted(list_ports.comports())
+        if port.vid in _VENDORS and (port.vid, port.pid) not in _DEBUG_PROBES
+    ]
+
+
+def find_port(wanted: str | None = None) -> str:
+    """The port for a path, a name such as COM3, a USB serial number, or the only board attached."""
+    if wanted and (os.path.dirname(wanted) or os.path.exists(wanted)):
+        return wanted
+    boards = attached_boards()
+    if wanted:
+        name = wanted.removeprefix("id:").casefold()
+        matches = [
+            port.device
+            for port in sorted(list_ports.comports())
+            if name in (port.device.casefold(), (port.serial_number or port.device).casefold())
+        ]
+    else:
+        matches = [board.port for board in boards]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        listed = "; ".join(str(board) for board in boards) or "; ".join(matches)
+        raise UserError(f"more than one board is attached: {listed}. Choose one with --port.")
+    if wanted:
+        listed = "; ".join(str(board) for board in boards) or "none"
+        raise UserError(
+            f"no serial port has the name or serial number '{wanted}'. Boards attached: {listed}."
+        )
+    raise UserError(
+        "no board is attached. Plug one in with a USB data cable, or name its port with --port."
+    )

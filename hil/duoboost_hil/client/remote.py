@@ -1,0 +1,145 @@
+"""A device's commands, as methods."""
+
+import struct
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from duoboost import settings
+from duoboost.control.safety import faults
+from duoboost.link import frames, messages
+from duoboost.settings.setting import Setting
+from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.ports import find_port
+from duoboost_hil.client.setting_values import Value, natural, to_firmware
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Info", "LoggedFault", "Remote", "Status"]
+
+
+@dataclass(frozen=True)
+class Info:
+    protocol: int
+    version: str
+    board: str
+    interpreter: str
+    interpreter_version: str
+    setting_count: int
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str
+    fault: str  # empty when there is none
+    simulating: bool
+    bus_voltage: float
+    rejected_frames: int
+
+
+@dataclass(frozen=True)
+class LoggedFault:
+    code: int
+    name: str
+    seconds: int  # since the start in which it happened
+    advice: str
+
+
+class Remote:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._rows: list[Setting] = []
+        self._info: Info | None = None
+
+    def _ask(self, kind: int, payload: bytes = b"") -> bytes:
+        # The greeting stops the device from taking a new host's request for the last host's repeat.
+        if self._info is None:
+            self.info()
+        return self.link.request(kind, payload)
+
+    def info(self) -> Info:
+        fields = self.link.request(messages.HELLO).decode().split("\t")
+        if fields[0] != str(messages.PROTOCOL_VERSION):
+            raise UserError(
+                f"{self.link.name} speaks protocol {fields[0]}, and this duoboost speaks "
+                f"{messages.PROTOCOL_VERSION}. Upgrade duoboost, or flash the board again."
+            )
+        self._info = Info(int(fields[0]), *fields[1:5], setting_count=int(fields[5]))  # type: ignore[misc]
+        return self._info
+
+    def describe(self) -> list[Setting]:
+        """The device's own table of settings. Their meanings come from this package."""
+        if not self._rows:
+            self._rows = [self._row(index) for index in range(self.info().setting_count)]
+        return self._rows
+
+    def _row(self, index: int) -> Setting:
+        fields = self._ask(messages.DESCRIBE, bytes([index])).decode().split("\t")
+        known = settings.BY_NAME.get(fields[0])
+        row = Setting(fields[0], fields[1], 0, 0, 0, known.meaning if known else "")
+        row.default, row.low, row.high, row.step = map(int, fields[2:6])
+        row.choices = tuple(fields[6].split(",")) if fields[6] else ()
+        return row
+
+    def get(self) -> dict[str, Value]:
+        rows = self.describe()
+        data = b""
+        while len(data) < 4 * len(rows):
+            data += self._ask(messages.GET, bytes([len(data) // 4]))
+        held = struct.unpack(f"<{len(rows)}i", data)
+        return {row.name: natural(row, value) for row, value in zip(rows, held, strict=True)}
+
+    def _stage(self, values: Mapping[str, int]) -> None:
+        self.info()  # drops whatever an interrupted command left staged
+        payload = b""
+        for name, value in values.items():
+            pair = f"{name}={value} ".encode()
+            if len(payload) + len(pair) > frames.MAX_PAYLOAD:
+                self._ask(messages.STAGE, payload)
+                payload = b""
+            payload += pair
+        self._ask(messages.STAGE, payload)
+
+    def set(self, changes: Mapping[str, object]) -> None:
+        """Apply all of these at once, or none. They last until a reset unless saved."""
+        self._stage(to_firmware(changes))
+        self._ask(messages.APPLY)
+
+    def save(self) -> None:
+        self._ask(messages.SAVE)
+
+    def status(self) -> Status:
+        state, fault, simulating, bus, rejected, *_ = (
+            self._ask(messages.STATUS).decode().split("\t")
+        )
+        return Status(state, fault, simulating == "1", int(bus) / 1000, int(rejected))
+
+    def fault_log(self) -> list[LoggedFault]:
+        """Oldest first."""
+        log = []
+        for code, seconds in struct.iter_unpack("<BI", self._ask(messages.FAULT_LOG)):
+            known = faults.FAULTS[code] if code < len(faults.FAULTS) else None
+            name, advice = (known.name, known.advice) if known else (f"fault_{code}", "")
+            log.append(LoggedFault(code, name, seconds, advice))
+        return log
+
+    def clear_faults(self, erase_log: bool = False) -> None:
+        self._ask(messages.CLEAR_FAULTS, b"\1" if erase_log else b"")
+
+    def maintenance(self) -> None:
+        """Stop the firmware, with the gates off, and leave the board at its REPL."""
+        self._ask(messages.MAINTENANCE)
+
+    def simulate(self, changes: Mapping[str, object]) -> None:
+        """Turn the real gates off and start a fresh controller on the defaults plus `changes`."""
+        self._stage(to_firmware(changes))
+        self._ask(messages.SIMULATE)
+
+    def end_simulation(self) -> None:
+        self._ask(messages.END_SIMULATION)
+
+
+@contextmanager
+def connect(port: str | None) -> Iterator[Remote]:
+    """The board on this port or with this serial number; by default, the only one attached."""
+    with open_port(find_port(port)) as link:
+        yield Remote(link)

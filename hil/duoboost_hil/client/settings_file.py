@@ -1,0 +1,64 @@
+"""Settings files: TOML with `version = 1` and a `[settings]` table in natural units."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from duoboost.settings import BY_NAME
+from duoboost_hil.client.setting_values import Value, from_firmware, to_firmware
+from duoboost_hil.keys import Keys
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.files.textfile import read_toml
+
+__all__ = ["read_settings", "write_settings"]
+
+VERSION = 1
+
+
+def checked_settings(table: Any, where: str) -> dict[str, Value]:
+    """A file's table of settings, each within its bounds and spelled as the firmware has it."""
+    keys = Keys(table, where)
+    try:
+        return from_firmware(to_firmware(keys.table))
+    except UserError as error:
+        raise keys.error(str(error)) from None
+
+
+def read_settings(path: Path | str) -> dict[str, Value]:
+    """The settings that the file names. Those it leaves out are not filled in."""
+    top = Keys(read_toml(Path(path)), str(path))
+    top.version(VERSION)
+    if "settings" not in top:
+        raise top.error("it has no [settings] table. Put that line above the settings.")
+    top.allow(("version", "settings"))
+    return checked_settings(top.get("settings"), f"{path}, [settings]")
+
+
+def format_settings(settings: Mapping[str, Value]) -> str:
+    """The text of a settings file, with each setting's unit and meaning above it."""
+    parts = [f"version = {VERSION}\n\n[settings]\n"]
+    for name, value in settings.items():
+        if row := BY_NAME.get(name):
+            hint = ", ".join(row.choices) or row.unit
+            parts.append(f"# {row.meaning} ({hint})\n" if hint else f"# {row.meaning}\n")
+        parts.append(tomli_w.dumps({name: value if isinstance(value, int | str) else float(value)}))
+    return "".join(parts)
+
+
+def write_settings(path: Path | str, settings: Mapping[str, Value]) -> None:
+    """Replace the file in one step, so that a full disk leaves the old one whole."""
+    text = format_settings(settings)
+    target = Path(path).resolve()
+    if Path(path).exists() and not Path(path).is_file():  # such as /dev/stdout
+        Path(path).write_text(text, "utf-8")
+        return
+    partial = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        partial.write_text(text, "utf-8")
+        partial.replace(target)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise UserError(f"cannot write {path}: {error.strerror}. Check the folder.") from None

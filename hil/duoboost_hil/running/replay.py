@@ -1,0 +1,63 @@
+"""Sending a recording's readings to other firmware, and finding the first answer that differs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from duoboost_hil.results.recording import Recording
+from duoboost_hil.signals import ANSWERED, SENT
+from duoboost_hil.targets import Target
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Difference", "Replay", "replay"]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The readings at one tick, and of its outputs those that differ. All are raw words."""
+
+    tick: int
+    time: float
+    readings: Mapping[str, int]
+    recorded: Mapping[str, int]
+    replayed: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Replay:
+    equal_ticks: int
+    difference: Difference | None
+
+
+def replay(
+    recording: Recording,
+    target: Target,
+    changes: Mapping[str, float | str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Replay:
+    """`changes` are settings to lay over the recorded ones."""
+    target.start({**recording.settings, **(changes or {})}, recording.rate)
+    inputs, outputs = SENT[recording.rate], ANSWERED[recording.rate]
+    ticks = 0
+    for block in recording:
+        if (block.sent.shape[1], block.answered.shape[1]) != (len(inputs), len(outputs)):
+            raise UserError(f"{recording.path} is of another protocol version. Record it again.")
+        answers = np.asarray(target.exchange(block.sent)).reshape(block.answered.shape)
+        if (wrong := np.flatnonzero((answers != block.answered).any(axis=1))).size:
+            tick = int(wrong[0])
+            words = np.flatnonzero(answers[tick] != block.answered[tick])
+            difference = Difference(
+                ticks + tick,
+                float(block.time[tick]),
+                dict(zip(inputs, block.sent[tick].tolist(), strict=True)),
+                {outputs[word]: int(block.answered[tick, word]) for word in words},
+                {outputs[word]: int(answers[tick, word]) for word in words},
+            )
+            return Replay(difference.tick, difference)
+        ticks += len(answers)
+        if progress:
+            progress(recording.share_read)
+    if not ticks:
+        raise UserError(f"{recording.path} holds no ticks. Record the run again.")
+    return Replay(ticks, None)

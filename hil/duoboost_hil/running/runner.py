@@ -1,0 +1,115 @@
+"""Running a scenario: each block of ticks goes to the checks, the figures and the files."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from duoboost.settings import defaults
+from duoboost_hil.checks import ENERGY_BALANCE, Judge
+from duoboost_hil.results import result as results
+from duoboost_hil.results.figures import Figures
+from duoboost_hil.results.recording import RECORDING_FILE, Recorder
+from duoboost_hil.results.result import Result
+from duoboost_hil.results.trace import TraceWriter
+from duoboost_hil.running.simulation import firmware_settings, simulate
+from duoboost_hil.scenario import Scenario
+from duoboost_hil.targets import Target
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Result", "Run", "run_scenario"]
+
+
+class Run:
+    """One run. However `execute` ends, `result()` and the files hold all that came before."""
+
+    def __init__(
+        self, scenario: Scenario, target: Target, out: Path | None = None, record: bool = False
+    ) -> None:
+        self._scenario, self._target, self._record = scenario, target, record
+        self._folder = None if out is None else Path(out) / scenario.name
+        self._settings = firmware_settings(scenario)
+        setpoint = self._settings.get("bus_setpoint", defaults()["bus_setpoint"] / 1000)
+        turbines = self._fed_by("turbine")
+        rotors = getattr(scenario.plant.bus, f"{turbines[-1]}_stages") if turbines else 0
+        self._figures = Figures(float(setpoint), turbines, rotors * scenario.plant.turbine.inertia)
+        self._judges = [Judge(check) for check in (*scenario.checks, ENERGY_BALANCE)]
+        self._ticks, self._reached, self._wall_time = 0, 0.0, 0.0
+        self._stopped = "the run has not begun"
+
+    def execute(self, progress: Callable[[float], None] | None = None) -> Result:
+        """`progress` is given the share done after each block."""
+        with ExitStack() as files:
+            sinks: list[Any] = [*self._judges, self._figures]
+            recorder = self._open(self._folder, files, sinks) if self._folder else None
+            started = time.perf_counter()
+            try:
+                blocks: Any = simulate(self._scenario, self._target)
+                for block in files.enter_context(closing(blocks)):
+                    if not len(times := block.columns["time"]):
+                        continue
+                    for sink in sinks:
+                        sink.feed(block.columns)
+                    if recorder:
+                        recorder.add(times, block.sent, block.answered)
+                    self._ticks += len(times)
+                    self._reached = float(times[-1])
+                    if progress:
+                        progress(self._reached / self._scenario.duration)
+                self._stopped = ""
+            except BaseException as error:
+                self._stopped = _cause(error)
+                raise
+            finally:
+                self._wall_time = time.perf_counter() - started
+        return self.result()
+
+    def _open(self, folder: Path, files: ExitStack, sinks: list[Any]) -> Recorder | None:
+        from duoboost_hil.results.envelope import Envelope
+
+        scenario = self._scenario
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / results.RESULT_FILE).unlink(missing_ok=True)
+        envelope = Envelope(scenario.duration)
+        trace = (folder / results.TRACE_FILE).open("w", encoding="utf-8", newline="")
+        sinks += [TraceWriter(files.enter_context(trace), scenario.trace_interval), envelope]
+        files.callback(lambda: results.save(self.result(), envelope.curves(), folder))
+        if not self._record:
+            return None
+        recording = files.enter_context((folder / RECORDING_FILE).open("wb"))
+        return Recorder(recording, scenario.name, scenario.rate, self._settings, self._target)
+
+    def _fed_by(self, *kinds: str) -> tuple[str, ...]:
+        inputs = ("pv", "wind")
+        return tuple(name for name in inputs if self._settings.get(f"{name}_source") in kinds)
+
+    def result(self) -> Result:
+        return Result(
+            scenario=self._scenario,
+            target=self._target.name,
+            firmware=self._target.version,
+            verdicts=tuple(judge.verdict(finished=not self._stopped) for judge in self._judges),
+            figures=self._figures.values(self._fed_by("panel", "turbine")),
+            bus_window=self._figures.bus_window,
+            faults=tuple(self._figures.faults),
+            ticks=self._ticks,
+            reached=self._reached,
+            wall_time=self._wall_time,
+            stopped=self._stopped,
+            folder=self._folder,
+        )
+
+
+def _cause(error: BaseException) -> str:
+    # numba turns an interrupt inside compiled code into a SystemError that it caused.
+    if isinstance(error.__cause__ or error, KeyboardInterrupt):
+        return "interrupted"
+    return str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}"
+
+
+def run_scenario(
+    scenario: Scenario, target: Target, out: Path | None = None, record: bool = False
+) -> Result:
+    """Run to the end. With `out`, the trace and results go to `out/<scenario's name>/`."""
+    return Run(scenario, target, out, record).execute()

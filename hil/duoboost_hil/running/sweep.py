@@ -1,0 +1,132 @@
+"""One scenario over many cases, on all cores."""
+
+import csv
+import functools
+import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from duoboost_hil.running.runner import run_scenario
+from duoboost_hil.running.variations import Value, varied
+from duoboost_hil.scenario import Scenario, parse_scenario
+from duoboost_hil.scenario.reader import VERSION
+from duoboost_hil.targets import open_target
+from duoboost_sim.files.errors import UserError
+
+__all__ = ["Outcome", "save_case", "sweep", "write_table"]
+
+_FILE_KEYS = ("file", "plant_file", "settings_file")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`margins` are those of its checks, least first; `message` is about the least."""
+
+    values: Mapping[str, Value]
+    status: str
+    message: str
+    margins: tuple[float, ...] = ()
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def margin(self) -> float:
+        return self.margins[0] if self.margins else math.nan
+
+    def severity(self) -> tuple[bool, tuple[float, ...]]:
+        """Sorts the worst first, and last those that could not run."""
+        return self.status == "error", self.margins
+
+
+def _run_case(
+    table: Mapping[str, Any],
+    folder: Path,
+    target: str | None,
+    port: str | None,
+    values: Mapping[str, Value],
+) -> Outcome:
+    with open_target(target, port) as device:
+        try:
+            result = run_scenario(parse_scenario(varied(table, values), "case", folder), device)
+        except UserError as error:
+            return Outcome(values, "error", str(error))
+    if result.errors:
+        return Outcome(values, "error", result.errors[0])
+    # A check met exactly, such as a count of one, has no room by its nature and ranks nothing.
+    ranked = [verdict for verdict in result.verdicts if verdict.margin] or list(result.verdicts)
+    ranked.sort(key=lambda verdict: verdict.margin)
+    margins = tuple(verdict.margin for verdict in ranked)
+    return Outcome(values, result.status, ranked[0].message, margins, dict(result.figures))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _die_quietly_on_interrupt() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def sweep(
+    scenario: Scenario,
+    cases: Sequence[Mapping[str, Value]],
+    target: str | None = "python",
+    port: str | None = None,
+    jobs: int = 0,
+) -> Iterator[Outcome]:
+    """Each case's outcome, in order. `jobs` is one for each core by default; a port allows one."""
+    run = functools.partial(_run_case, scenario.table, scenario.folder, target, port)
+    workers = 1 if port else min(jobs or _cores(), len(cases))
+    if workers <= 1:
+        yield from map(run, cases)
+        return
+    pool = ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _die_quietly_on_interrupt
+    )
+    try:
+        yield from pool.map(run, cases)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _moved(table: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]:
+    """The table with the files that it names found from another folder."""
+    moved = dict(table)
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            moved[key] = _moved(value, old, new)
+        elif key == "shade":
+            moved[key] = [_moved({"third": third}, old, new)["third"] for third in value]
+        elif key in _FILE_KEYS and not value.startswith(("pvlib:", "~")):
+            path = (old / value.strip().replace("\\", "/")).resolve()
+            near = path.drive == new.resolve().drive
+            moved[key] = Path(os.path.relpath(path, new.resolve()) if near else path).as_posix()
+    return moved
+
+
+def save_case(scenario: Scenario, values: Mapping[str, Value], path: Path) -> None:
+    """Write one case as a scenario file that runs by itself."""
+    table = _moved(varied(scenario.table, values), scenario.folder, path.parent)
+    changes = ", ".join(f"{key} = {value}" for key, value in values.items())
+    description = f"{scenario.name} with {changes}. {scenario.description}".strip()
+    path.write_text(
+        tomli_w.dumps({"version": VERSION} | table | {"description": description}), "utf-8"
+    )
+
+
+def write_table(path: Path, outcomes: Sequence[Outcome]) -> None:
+    figures = list(max((outcome.figures for outcome in outcomes), key=len))
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*outcomes[0].values, "status", "margin", *figures, "message"])
+        for case in outcomes:
+            numbers = [case.margin, *(case.figures.get(name, math.nan) for name in figures)]
+            cells = ["" if math.isnan(number) else f"{number:.6g}" for number in numbers]
+            writer.writerow([*case.values.values(), case.status, *cells, case.message])

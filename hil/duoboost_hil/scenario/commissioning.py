@@ -1,0 +1,61 @@
+"""What an installer would enter into the firmware for a scenario's plant."""
+
+import dataclasses
+
+from duoboost_hil.client.setting_values import Value
+from duoboost_hil.scenario.reader import Scenario
+from duoboost_sim import battery, ro, sensors, turbine
+from duoboost_sim.spec import PlantSpec
+
+__all__ = ["firmware_settings", "plant_settings"]
+
+
+def source_kinds(scenario: Scenario) -> tuple[str, str]:
+    def kind(channel: str, installed: str) -> str:
+        supply = scenario.inputs.get(f"{channel}_supply")
+        if supply is None:
+            return installed
+        return "supply" if supply.values.any() else "nothing"
+
+    bus = scenario.plant.bus
+    return kind("pv", bus.pv_source), kind("wind", bus.wind_source)
+
+
+def connected_plant(scenario: Scenario) -> PlantSpec:
+    """The scenario's plant, less the RO plant and battery where a resistor stands in for them."""
+    spec = scenario.plant
+    if "load_resistance" not in scenario.inputs:
+        return spec
+    return dataclasses.replace(
+        spec,
+        ro=dataclasses.replace(spec.ro, rated_power=0.0),
+        battery=dataclasses.replace(spec.battery, capacity=0.0),
+    )
+
+
+def plant_settings(spec: PlantSpec) -> dict[str, Value]:
+    """The settings that describe this plant. Gains and feed-forward stay as they are tuned."""
+    scales = sensors.full_scales(spec.sensors, spec.bus.pv_stages, spec.bus.wind_stages)
+    settings: dict[str, Value] = {
+        "pv_source": spec.bus.pv_source,
+        "wind_source": spec.bus.wind_source,
+        "pv_stages": spec.bus.pv_stages,
+        "wind_stages": spec.bus.wind_stages,
+        "pwm_frequency": round(spec.stage.frequency),
+        "loop_rate": round(spec.stage.frequency),
+        **{f"{name}_full_scale": scale for name, scale in scales.items()},
+    }
+    if spec.sensors.noise < 0.5:  # so quiet a sensor would be taken for a stuck one
+        settings["stuck_time"] = 0
+    settings |= turbine.firmware_settings(spec.turbine)
+    settings |= ro.firmware_settings(spec.ro)
+    settings |= battery.firmware_settings(spec.battery)
+    return settings
+
+
+def firmware_settings(scenario: Scenario) -> dict[str, Value]:
+    """The plant's settings, under the scenario's own."""
+    settings = plant_settings(connected_plant(scenario))
+    settings["pv_source"], settings["wind_source"] = source_kinds(scenario)
+    settings["loop_rate"] = scenario.settings.get("pwm_frequency", settings["loop_rate"])
+    return settings | dict(scenario.settings)

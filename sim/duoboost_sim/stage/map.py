@@ -1,0 +1,89 @@
+"""The settled stage as tables against bus voltage, input voltage and input current."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from duoboost_sim.compiled import as_record, kernel
+from duoboost_sim.stage import physics
+
+_BUS_STEP, _BUSES = 20.0, 13
+_LOWEST_INPUT, _INPUT_STEP, _INPUTS = 12.0, 3.0, 13
+_ROOT_STEP, _ROOTS = 0.25, 17  # of the input current, up to 16 A
+
+
+@dataclass
+class StageMap:
+    duty: np.ndarray
+    ratio: np.ndarray  # output current over input current
+
+
+@kernel
+def _sweep(m: physics.StageModel, vin: float, vbus: float, points: np.ndarray) -> int:
+    """Fill `points` with (duty, root of amps in, ratio) up to 16 A. Returns how many."""
+    duty, count = 0.002, 0
+    while count < len(points):
+        amps_in, amps_out = physics.steady(m, vin, vbus, duty)
+        points[count, 0] = duty
+        points[count, 1] = math.sqrt(max(amps_in, 0.0))
+        points[count, 2] = amps_out / max(amps_in, 1e-12)
+        count += 1
+        if amps_in > 16.0 or duty >= 0.9:
+            break
+        duty = min(duty * 2.0, duty + 0.04)
+    return count
+
+
+@functools.lru_cache(maxsize=8)
+def stage_map(part: physics.Stage) -> StageMap:
+    m = as_record(physics.model(part))
+    shape = (_BUSES, _INPUTS, _ROOTS)
+    tables = StageMap(np.zeros(shape), np.zeros(shape))
+    roots = np.arange(_ROOTS) * _ROOT_STEP
+    points = np.zeros((32, 3))
+    for bus, row in np.ndindex(_BUSES, _INPUTS):
+        count = _sweep(m, _LOWEST_INPUT + row * _INPUT_STEP, max(bus * _BUS_STEP, 1.0), points)
+        duty, root, ratio = points[:count].T
+        root = np.maximum.accumulate(root)
+        tables.duty[bus, row] = np.interp(roots, np.append(0, root), np.append(0, duty))
+        tables.ratio[bus, row] = np.interp(roots, root, ratio)
+    return tables
+
+
+@kernel
+def _place(x: float, size: int) -> tuple[int, float]:
+    x = min(max(x, 0.0), size - 1.0)
+    index = min(int(x), size - 2)
+    return index, x - index
+
+
+@kernel
+def look_up(table: np.ndarray, vbus: float, vin: float, amps_in: float) -> float:
+    i, x = _place(vbus / _BUS_STEP, _BUSES)
+    j, y = _place((vin - _LOWEST_INPUT) / _INPUT_STEP, _INPUTS)
+    k, z = _place(math.sqrt(max(amps_in, 0.0)) / _ROOT_STEP, _ROOTS)
+    total = 0.0
+    for a in range(2):
+        for b in range(2):
+            along = table[i + a, j + b, k] * (1 - z) + table[i + a, j + b, k + 1] * z
+            total += along * (x if a else 1 - x) * (y if b else 1 - y)
+    return total
+
+
+@kernel
+def amps_within(m: StageMap, vbus: float, vin: float, most_amps: float, most_duty: float) -> float:
+    """The largest input current that passes neither limit."""
+    high, at_high = math.sqrt(most_amps), look_up(m.duty, vbus, vin, most_amps)
+    if at_high <= most_duty:
+        return most_amps
+    low = at_low = root = 0.0
+    for _ in range(4):  # duty is nearly straight against the root of the current
+        root = low + (high - low) * (most_duty - at_low) / (at_high - at_low)
+        duty = look_up(m.duty, vbus, vin, root * root)
+        if duty > most_duty:
+            high, at_high = root, duty
+        else:
+            low, at_low = root, duty
+    return root * root

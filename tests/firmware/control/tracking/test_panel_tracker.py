@@ -1,0 +1,333 @@
+import itertools
+import random
+
+import pytest
+
+from duoboost.control.readings import InputReadings
+from duoboost.control.tracking.search_timer import SearchTimer
+from duoboost.control.tracking.shade_search import ShadeSearch
+from tests.firmware.ideal_sources import PanelLoop, values
+
+
+def settled(ticks=150, **changes):
+    loop = PanelLoop(**changes)
+    loop.run(ticks)
+    return loop
+
+
+def centre(loop):
+    return sum(loop.run(2)) / 2
+
+
+def next_search(loop):
+    """The voltages that the panel is held at, from the start of its next search to the peak."""
+    assert loop.ticks_until(lambda: loop.tracker.searching)
+    visited = []
+    while loop.tracker.searching:
+        loop.tick()
+        visited.append(loop.volts)
+    return visited[:-2]
+
+
+def test_it_starts_at_four_fifths_of_open_circuit_and_is_on_the_peak_in_two_seconds():
+    loop = PanelLoop(search_interval=0)
+    assert loop.run(20)[0] == 28
+    assert centre(loop) == pytest.approx(loop.best(), abs=0.06)
+
+
+@pytest.mark.parametrize("amps, swing", [(1.7, 0.117), (1.5, 0.177), (0.05, 0.096)])
+def test_the_swing_suits_the_light(amps, swing):
+    first, second = settled(amps=amps, search_interval=0).run(2)
+    assert abs(first - second) / 2 == pytest.approx(swing, abs=0.002)
+
+
+@pytest.mark.parametrize("open_volts, share", [(45, 0.009), (31.5, -0.015)])
+def test_on_a_flank_the_step_follows_the_slope_up_to_a_limit(open_volts, share):
+    loop = settled(search_interval=0)
+    loop.open_volts = open_volts
+    floors = loop.run(10)
+    assert (floors[9] / floors[7]) ** 0.5 - 1 == pytest.approx(share, abs=0.0012)
+
+
+@pytest.mark.parametrize("change", [0.05, -0.05])
+def test_steadily_changing_light_does_not_move_it(change):
+    loop = settled(amps=6, search_interval=0)
+    for _ in range(80):
+        loop.amps += change
+        loop.tick()
+    assert loop.volts == pytest.approx(loop.best(), abs=0.2)
+
+
+def test_it_holds_still_and_does_not_search_while_curtailed_or_stopped():
+    for name, value in (("demand", 50), ("stopped", True)):
+        loop = settled()
+        before = centre(loop)
+        setattr(loop, name, value)
+        assert loop.run(400) == pytest.approx([before] * 400, abs=0.15)
+
+
+def test_a_floor_above_open_circuit_is_dropped_on_the_third_tick():
+    loop = settled()
+    loop.open_volts = 24
+    floors = loop.run(3)
+    assert (floors[1] > 29, floors[2]) == (True, 21)
+
+
+def test_it_waits_for_capacitors_that_are_still_charging():
+    loop = settled()
+    for step in range(1, 10):
+        loop.show(20 + 0.02 * step, 0.02)
+    assert loop.tracker.floor > 29000
+
+
+def test_it_stays_at_the_lowest_floor_when_the_peak_is_under_it():
+    loop = settled(input_floor=31)
+    floors = loop.run(100)
+    assert 31 == min(floors) < max(floors) < 31.2
+
+
+def test_in_even_light_a_search_is_one_probe():
+    loop = settled()
+    assert next_search(loop) == pytest.approx([loop.best() * 5 / 8, loop.best()], abs=0.1)
+
+
+@pytest.mark.parametrize("shade", [0, 0.1, 0.3, 0.55, 0.62, 0.7, 0.8])
+def test_the_higher_peak_is_found_as_shade_comes_and_as_it_thins(shade):
+    loop = settled()
+    for loop.shade in (shade, 0.85):
+        loop.run(400)
+        while loop.tracker.searching:
+            loop.tick()
+        loop.run(10)
+        assert centre(loop) == pytest.approx(loop.best(), abs=0.2)
+
+
+def test_a_search_skips_the_voltages_that_cannot_win():
+    loop = settled()
+    loop.shade = 0.8
+    visited = next_search(loop)
+    assert visited[:3] == pytest.approx([18.8, 15, 22.8], abs=0.15)
+    assert len(visited) <= 6
+
+
+@pytest.mark.parametrize("shade", [1, 0.8, 0.3])
+def test_no_search_comes_near_open_circuit(shade):
+    loop = settled(search_interval=10)
+    loop.shade = shade
+    assert max(max(next_search(loop)) for _ in range(17)) < 34.6
+
+
+def test_every_sixteenth_search_also_looks_above_the_top_peak():
+    loop = PanelLoop(search_interval=10)
+    assert [k for k in range(1, 34) if max(next_search(loop)) > 31] == [16, 32]
+
+
+def test_a_string_that_was_dark_at_the_start_is_found_in_the_end():
+    loop = PanelLoop(search_interval=10)
+    loop.shade = 0
+    loop.run(100)
+    loop.shade = 0.85
+    loop.run(1900)
+    assert max(loop.run(20)) > 29
+
+
+def test_a_search_that_meets_the_load_stays_on_the_better_hill():
+    loop = settled()
+    loop.shade, loop.demand = 0.3, 60
+    next_search(loop)
+    assert loop.volts * loop.current(loop.volts) >= 60
+    loop.demand = float("inf")
+    loop.run(30)
+    assert centre(loop) == pytest.approx(loop.best(), abs=0.2)
+
+
+def test_after_a_rest_it_searches_as_soon_as_it_is_on_a_peak():
+    loop = settled(amps=5)
+    next_search(loop)
+    loop.amps = 0.005
+    loop.ticks_until(lambda: not loop.tracker.wanted)
+    loop.amps = 5
+    loop.ticks_until(lambda: loop.tracker.wanted)
+    assert loop.ticks_until(lambda: loop.tracker.searching) < 60
+
+
+def test_it_does_not_search_from_the_flank_of_a_peak():
+    loop = PanelLoop()
+    loop.run(1)
+    loop.open_volts = 48
+    loop.ticks_until(lambda: loop.tracker.searching)
+    assert loop.volts == pytest.approx(loop.best(), rel=0.04)
+
+
+def test_it_searches_from_the_lowest_floor_when_the_near_peak_is_under_it():
+    loop = PanelLoop(input_floor=33)
+    assert loop.ticks_until(lambda: loop.tracker.searching) < 60
+
+
+def reading(volts, amps, enabled=True):
+    source = InputReadings()
+    source.millivolts, source.milliamps, source.microwatts = volts, amps, volts * amps
+    source.limited, source.enabled = 1000, enabled
+    return source
+
+
+def probing():
+    search = ShadeSearch()
+    search.forget(28000)
+    assert search.begin(28000, reading(28000, 2000), 15000) == 17500
+    return search
+
+
+@pytest.mark.parametrize("amps, floor, shaded", [(2300, 28000, False), (2301, 15000, True)])
+def test_a_probe_that_finds_15_percent_more_current_means_shade(amps, floor, shaded):
+    search = probing()
+    assert (search.advance(reading(17500, amps)), search.shaded) == (floor, shaded)
+    assert search.active == shaded
+
+
+def test_a_search_waits_for_the_voltage_to_arrive_but_not_for_ever():
+    search = probing()
+    floors = [search.advance(reading(28000 - 101 * k, 2000)) for k in range(15)]
+    assert (floors, search.active) == ([17500] * 14 + [28000], False)
+
+
+def test_each_step_of_a_search_gets_its_own_wait():
+    search = probing()
+    for k in range(13):
+        search.advance(reading(28000 - 101 * k, 2000))
+    assert search.advance(reading(17500, 2400)) == 15000
+    assert [search.advance(reading(17500 - 101 * k, 2400)) for k in range(10)] == [15000] * 10
+
+
+def test_a_search_ends_when_the_voltage_sticks_or_the_gate_is_stopped():
+    stuck, stopped = probing(), probing()
+    assert [stuck.advance(reading(volts, 2100)) for volts in (18000, 18100)] == [17500, 28000]
+    assert stopped.advance(reading(25000, 0, enabled=False)) == 28000
+    assert not (stuck.active or stopped.active)
+
+
+def climbing(top=28000):
+    """A search from the lower hill's peak, at 18 V and 4 A, that has reached the lowest floor."""
+    search = ShadeSearch()
+    search.forget(top)
+    assert search.begin(18000, reading(18000, 4000), 15000) == 15000
+    assert search.advance(reading(15000, 4200)) > 17000
+    return search
+
+
+def climb(search, floor, amps):
+    visited = []
+    while search.active:
+        visited.append(floor)
+        floor = search.advance(reading(floor, 4000 if floor <= 18000 else amps))
+    return max(visited), floor
+
+
+@pytest.mark.parametrize("amps, goes_on", [(2400, False), (2500, True)])
+def test_a_valley_under_five_eighths_of_the_power_ends_a_search(amps, goes_on):
+    highest, _ = climb(climbing(), 17138, amps)
+    assert (highest > 19000) == goes_on
+
+
+def test_a_search_goes_an_eighth_past_the_highest_peak_known():
+    highest, best = climb(climbing(), 17138, 3500)
+    assert 31500 / 1.03 <= highest == best < 31500
+
+
+@pytest.mark.parametrize("volts, shaded", [(24400, True), (24600, False)])
+def test_a_search_that_the_load_holds_up_ends_just_under_that_voltage(volts, shaded):
+    search, held = probing(), reading(volts, 2000)
+    held.limited = 0
+    assert [search.advance(held) for _ in range(2)] == [17500, volts * 15 // 16]
+    assert (search.active, search.shaded) == (False, shaded)
+
+
+@pytest.mark.parametrize("peak, shaded", [(22_000, False), (24_000, True)])
+def test_a_better_peak_a_quarter_higher_up_means_that_there_was_shade(peak, shaded):
+    search = ShadeSearch()
+    search.forget(20_000)
+    for _ in range(16):  # the thorough one, which takes no probe
+        floor = search.begin(18_000, reading(18_000, 4000), 15_000)
+    while search.active:
+        floor = search.advance(reading(floor, 4000 if floor <= peak else 0))
+    assert (floor, search.amps) == (pytest.approx(peak, rel=0.03), 4000)
+    assert search.shaded == shaded
+    search.begin(16_000, reading(16_000, 4000), 15_000)
+    assert search.shaded  # 16 V is under three quarters of the new top peak, not of the old
+
+
+def test_a_search_leaps_past_its_origin_only_while_the_power_is_rising():
+    search = climbing()
+    floors = [17_138]
+    for amps in (4000, 2900, 2600, 2600):
+        floors.append(search.advance(reading(floors[-1], amps)))
+    assert floors == [17_138, 17_995, 18_534, 19_090, 27_681]
+
+
+@pytest.mark.parametrize("milliamps", [0, 1])
+def test_a_search_survives_a_reading_with_next_to_no_current(milliamps):
+    search = climbing()
+    assert (search.advance(reading(17_138, milliamps)), search.active) == (18_000, False)
+
+
+def test_forgetting_ends_a_search():
+    search = probing()
+    search.forget(28000)
+    assert not search.active
+
+
+def wait(volts=28000, amps=2000, shaded=False, searches=1, fragile=False, on_peak=True, **changes):
+    """Ticks from a search that ended at 28 V and 2 A to the next, at a steady reading."""
+    timer, source = SearchTimer(), reading(volts, amps)
+    timer.configure(values(**changes))
+    for _ in range(100):
+        timer.due(source, False, False)
+    for _ in range(searches):
+        timer.searched(28000, 2000, shaded)
+    return next((k for k in range(4000) if timer.due(source, on_peak, fragile)), None)
+
+
+@pytest.mark.parametrize(
+    "case, ticks",
+    [
+        ({}, 3000),
+        ({"searches": 0}, 0),
+        ({"search_interval": 0, "amps": 500}, None),
+        ({"search_interval": 11, "searches": 3}, 110),
+        ({"on_peak": False}, None),
+        ({"amps": 1750}, 3000),
+        ({"amps": 1749}, 120),
+        ({"amps": 2250}, 3000),
+        ({"amps": 2251}, 120),
+        ({"volts": 28840}, 3000),
+        ({"volts": 28841}, 120),
+        ({"volts": 24500}, 3000),
+        ({"volts": 24499}, 120),
+        ({"amps": 150}, 120),
+        ({"amps": 149}, None),
+        ({"amps": 500, "searches": 2}, 220),
+        ({"amps": 500, "searches": 5}, 300),
+        ({"shaded": True}, 300),
+        ({"shaded": True, "amps": 500, "searches": 5}, 100),
+        ({"shaded": True, "fragile": True}, 449),
+    ],
+)
+def test_time_to_the_next_search(case, ticks):
+    assert wait(**case) == ticks
+
+
+@pytest.mark.parametrize("rise, ticks", [(2, 0), (20, 149)])
+def test_a_search_waits_up_to_15_seconds_for_steady_light(rise, ticks):
+    timer = SearchTimer()
+    timer.configure(values())
+    due = (timer.due(reading(28000, 2000 + rise * k), k >= 100, False) for k in itertools.count())
+    assert next(k for k, now in enumerate(due) if now) == 100 + ticks
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_readings_give_a_floor_within_range(seed):
+    rng, loop = random.Random(seed), PanelLoop(search_interval=10)
+    for _ in range(3000):
+        volts = rng.choice([loop.tracker.floor / 1000] * 8 + [0, rng.uniform(0, 50)])
+        loop.show(min(volts, 50), rng.choice([0, 0.001, 3, 3, 3, 16]), rng.choice([0, 1000, 1000]))
+        assert 15000 <= loop.tracker.floor <= 52000

@@ -1,0 +1,16 @@
+"""Every shipped scenario passes on the python target."""
+
+import pytest
+
+from duoboost_hil.running.runner import run_scenario
+from duoboost_hil.scenario import load_scenario
+from duoboost_hil.scenario.scenario_files import is_scenario, shipped_scenarios
+from duoboost_hil.targets import open_target
+
+
+@pytest.mark.parametrize("name", shipped_scenarios())
+def test_shipped_scenario_passes(name):
+    scenario = load_scenario(name)
+    assert scenario.description and scenario.checks and is_scenario(shipped_scenarios()[name])
+    with open_target("python") as target:
+        assert run_scenario(scenario, target).failures == []

@@ -1,0 +1,65 @@
+import json
+import struct
+import subprocess
+import sys
+
+import pytest
+from serial.tools import list_ports
+
+from duoboost.hardware.health import FORMAT, HEALTH
+from duoboost_hil.boards.board_file import load_board
+from tests.command_line import duoboost, refusal
+from tests.served_board import running_board, served
+
+
+def test_list_names_the_shipped_boards(capsys, monkeypatch):
+    monkeypatch.setattr(list_ports, "comports", list)
+    listed = json.loads(duoboost(capsys, "board", "list", "--json").stdout)
+    assert sorted(listed["boards"]) == ["esp32", "esp32-s3", "pico"]
+
+
+def test_a_copy_is_a_board_and_overwrites_nothing(capsys, tmp_path):
+    path = tmp_path / "mine.toml"
+    duoboost(capsys, "board", "copy", "pico", path)
+    assert (
+        "GPIO 27  sensors.wind_voltage, channel 1" in duoboost(capsys, "board", "show", path).stdout
+    )
+    shown = json.loads(duoboost(capsys, "board", "show", path, "--json").stdout)
+    assert shown == load_board("pico").description() | {"name": "mine"}
+    assert "exists already" in refusal(capsys, "board", "copy", "esp32", path)
+
+
+@pytest.mark.parametrize(
+    ("ticks", "longest_us", "status"),
+    [(18_000, 20_000, 0), (17_500, 20_000, 1), (18_000, 120_000, 1)],
+)
+def test_health_fails_a_board_that_falls_behind(capsys, ticks, longest_us, status):
+    board = running_board()
+    with served(board) as port:
+        command = ("board", "health", "--port", port, "--duration", 0.5)
+        assert "real board" in refusal(capsys, *command)
+        board.device.handlers[HEALTH] = lambda _: struct.pack(FORMAT, 9000, longest_us, ticks, 1000)
+        run = duoboost(capsys, *command)
+    assert run.returncode == status
+    assert f"{ticks} Hz of 18000 Hz" in run.stdout
+
+
+def test_the_virtual_board_starts_its_plant_and_cleans_up(capsys, tmp_path):
+    link = tmp_path / "port"
+    link.symlink_to(tmp_path / "left by a board that was killed")
+    command = [sys.executable, "-m", "duoboost_host", "board", "simulate", "--link", link]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as board:
+        try:
+            assert "virtual board" in board.stdout.readline()
+            for _ in range(200):
+                row = json.loads(duoboost(capsys, "monitor", "--port", link, "--json").stdout)[
+                    "last"
+                ]
+                if row["bus_voltage"] > 190 and row["pv_power"] > 1:
+                    break
+        finally:
+            board.terminate()
+    assert 190 < row["bus_voltage"] < 210
+    assert row["pv_power"] > 1
+    assert board.returncode == 0
+    assert not link.is_symlink()

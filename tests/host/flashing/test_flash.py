@@ -1,0 +1,202 @@
+"""`duoboost flash` against MicroPython's unix port, which runs the .mpy files that it is sent."""
+
+import json
+import os
+import struct
+import subprocess
+import tty
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from serial.tools import list_ports
+
+from duoboost_hil.targets.unix_port import interpreter
+from duoboost_host.flashing import compiler, uf2
+from duoboost_sim.files.errors import UserError
+from tests.command_line import duoboost, refusal
+
+PICO = {"machine": "Raspberry Pi Pico with RP2040", "version": [1, 26, 1]}
+RP2040, RP2350 = 0xE48BFF56, 0xE48BFF59
+
+
+@pytest.fixture(autouse=True)
+def nothing_real_is_attached(monkeypatch, tmp_path):
+    (tmp_path / "drive").mkdir()
+    monkeypatch.setattr(list_ports, "comports", list)
+    monkeypatch.setattr(uf2, "_mount_points", lambda: [tmp_path / "drive"])
+    monkeypatch.delenv("DUOBOOST_PORT", raising=False)
+
+
+@pytest.fixture
+def port():
+    far, near = os.openpty()
+    tty.setraw(near)
+    yield SimpleNamespace(far=far, name=os.ttyname(near))
+    os.close(far)
+    os.close(near)
+
+
+@pytest.fixture
+def plug_in(tmp_path, port):
+    running = []
+
+    def plug_in(**options):
+        root = tmp_path / "root"
+        root.mkdir()
+        script = Path(__file__).with_name("mock_board.py")
+        command = [*interpreter(), script, json.dumps(PICO | options)]
+        running.append(subprocess.Popen(command, stdin=port.far, cwd=root))
+        return root
+
+    yield plug_in
+    for process in running:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def flash(port):
+    return ("flash", "--board", "pico", "--port", port.name)
+
+
+def report(capsys, *arguments):
+    run = duoboost(capsys, *arguments, "--json")
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
+
+
+def image(family=RP2040, blocks=3):
+    header = (0x0A324655, 0x9E5D5157, 0x2000)
+    return b"".join(
+        struct.pack("<8I476xI", *header, 0x10000000 + 256 * n, 256, n, blocks, family, 0x0AB16F30)
+        for n in range(blocks)
+    )
+
+
+def test_a_board_is_installed_then_updated_with_nothing_lost(
+    capsys, plug_in, flash, port, tmp_path
+):
+    root = plug_in(heap_full=True)
+    (root / "main.py").write_text("print('mine')\n")
+    (tmp_path / "gains.toml").write_text("[settings]\nkp = 12\nbus_voltage_full_scale = 349\n")
+
+    first = report(capsys, *flash, "--settings", tmp_path / "gains.toml")
+    assert len(list(root.glob("lib/**/*.mpy"))) == len(compiler.sources())
+    assert (root / "main.py").read_bytes() == compiler.START_UP.read_bytes()
+    assert (root / first["old_main"]).read_text() == "print('mine')\n"
+    assert json.loads((root / "board.json").read_text())["gates"] == {"pv": 2, "wind": 4}
+
+    # A source file would be imported in place of its .mpy.
+    (root / "lib/duoboost/frames.py").write_text("raise SystemExit")
+    (root / "lib/duoboost/faults.mpy").write_bytes(b"damaged")
+    (root / "lib/other.py").write_text("")
+    second = report(capsys, *flash)
+    assert (second["files_written"], second["files_removed"], second["old_main"]) == (2, 1, "")
+    assert second["settings_overriding_board"] == ["bus_voltage_full_scale"]
+    assert (root / "lib/other.py").exists()
+    assert report(capsys, "config", "get", "kp", "--port", port.name) == {"kp": 12}
+
+    (tmp_path / "gains.toml").write_text("[settings]\nbus_setpoint = 229\n")
+    said = refusal(capsys, *flash, "--settings", tmp_path / "gains.toml")
+    assert "installed with its old settings" in said
+    assert "bus_trip" in said
+
+
+def test_an_interrupted_copy_starts_nothing_and_can_be_finished(capsys, plug_in, flash):
+    root = plug_in(hang_at="device.mpy")
+    (root / "main.py").write_bytes(compiler.START_UP.read_bytes())
+    assert "stopped answering" in refusal(capsys, *flash, "--patience", 4)
+    assert not (root / "main.py").exists()
+    assert report(capsys, *flash)["files_unchanged"] > 0
+
+
+def test_a_file_that_arrives_damaged_is_named_and_never_run(capsys, plug_in, flash):
+    root = plug_in(corrupt="capture.mpy")
+    assert "capture.mpy differs" in refusal(capsys, *flash)
+    assert not (root / "main.py").exists()
+
+
+@pytest.mark.parametrize(
+    ("board", "cause"),
+    [
+        ({"version": [1, 25, 0]}, "needs 1.26"),
+        ({"machine": "Raspberry Pi Pico2 with RP2350"}, "is for the rp2040"),
+        ({"machine": "Generic ESP32 module with ESP32"}, "is for the rp2040"),
+    ],
+)
+def test_an_unsuitable_board_is_left_untouched(capsys, plug_in, flash, board, cause):
+    root = plug_in(**board)
+    assert cause in refusal(capsys, *flash)
+    assert not list(root.iterdir())
+
+
+def test_bad_files_are_refused_before_the_board_is_stopped(capsys, flash, port, tmp_path):
+    (tmp_path / "bad.toml").write_text("[settings]\nkpp = 1\n")
+    assert "'kp'" in refusal(capsys, *flash, "--settings", tmp_path / "bad.toml")
+    assert "not a UF2" in refusal(capsys, *flash, "--image", tmp_path / "bad.toml")
+    os.set_blocking(port.far, False)
+    with pytest.raises(BlockingIOError):
+        os.read(port.far, 1)
+
+
+def test_a_silent_or_missing_port_says_so(capsys, flash, tmp_path):
+    assert "answers as MicroPython" in refusal(capsys, *flash, "--patience", 0.3)
+    assert "no such port" in refusal(capsys, *flash[:-1], tmp_path / "ttyACM9")
+    assert "no board is attached" in refusal(capsys, *flash[:-2])
+
+
+def test_a_board_in_boot_mode_asks_for_an_image(capsys, tmp_path):
+    (tmp_path / "drive/INFO_UF2.TXT").write_text("UF2 Bootloader v3.0\nBoard-ID: RPI-RP2\n")
+    assert "--image" in refusal(capsys, "flash", "--board", "pico")
+
+
+def test_a_new_pico_gets_micropython_then_the_firmware(
+    capsys, plug_in, port, tmp_path, monkeypatch
+):
+    root, written = plug_in(), tmp_path / "drive/micropython.uf2"
+    (tmp_path / "drive/INFO_UF2.TXT").write_text("Board-ID: RPI-RP2\n")
+    (tmp_path / "pico.uf2").write_bytes(image())
+    usb = SimpleNamespace(device=port.name, vid=0x2E8A, pid=5, serial_number="E661")
+    monkeypatch.setattr(list_ports, "comports", lambda: [usb] if written.exists() else [])
+
+    flashed = report(capsys, "flash", "--board", "pico", "--image", tmp_path / "pico.uf2")
+    assert written.read_bytes() == image()
+    assert flashed["port"] == port.name
+    assert (root / "main.py").exists()
+
+
+def test_a_running_pico_is_sent_into_boot_mode_for_an_image(capsys, plug_in, flash, tmp_path):
+    plug_in()
+    (tmp_path / "pico.uf2").write_bytes(image())
+    report(capsys, *flash, "--image", tmp_path / "pico.uf2")
+    assert (tmp_path / "drive/micropython.uf2").read_bytes() == image()
+
+
+def test_an_image_goes_to_no_other_folder(capsys, flash, tmp_path):
+    (tmp_path / "pico.uf2").write_bytes(image())
+    said = refusal(capsys, *flash, "--image", tmp_path / "pico.uf2", "--drive", tmp_path)
+    assert "not an RP2040's boot drive" in said
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"<!DOCTYPE html>", "not a UF2"),
+        (b"", "not a UF2"),
+        (image()[:-100], "cut short"),
+        (image()[:-512], "2 of 3 blocks"),
+        (image()[:-512] + bytes(512), "damaged"),
+        (image(RP2350), "built for rp2350"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_image_is_refused_with_its_cause(tmp_path, content, cause):
+    (tmp_path / "image.uf2").write_bytes(content)
+    with pytest.raises(UserError, match=cause):
+        uf2.read_image(tmp_path / "image.uf2", "rp2040")
+
+
+def test_a_drive_with_a_space_in_its_path_is_found():
+    table = "/dev/sda1 / ext4 rw 0 0\n/dev/sdb1 /media/a\\040b/RPI-RP2 vfat rw 0 0\n"
+    assert uf2.fat_mounts(table) == [Path("/media/a b/RPI-RP2")]
