@@ -55,6 +55,7 @@ class Controller:
         """Take new settings, which `settings.problem` has passed, without stopping."""
         self._has_ro = values["ro_rated_power"] > 0
         self._fewest_periods = values["loop_rate"] * TICK_MS // 10_000_000
+        self._offset_q4 = values["adc_offset"] // 1000 << 4
         self._voltage_scales = [values[name + "_voltage_full_scale"] for name in converter.CHANNELS]
         for c, channel in enumerate(converter.CHANNELS):
             kind = values[channel + "_source"]
@@ -66,10 +67,11 @@ class Controller:
             elif self._trackers[c]:
                 self._trackers[c].configure(values)
         self._method = values["tracking"]
-        self._meter.configure(values)  # first, so that the set point does not lag its ceiling
+        self._meter.configure(values)  # first: a capture triggers on the new set point
         fixed_point.load_settings(self.shared, values)
         self._protection.configure(values)
         self.load.configure(values)
+        self._follow_battery()
 
     def collect(self) -> None:
         """Take the fast loop's sums. Call it with interrupts off, before each `slow_tick`."""
@@ -82,9 +84,9 @@ class Controller:
             self.stop(faults.FAST_LOOP_STALLED)
             return
         self._meter.update(sums)
-        self._protection.update(sums)
         if self._zeroing:
             self._zeroing -= 1
+        self._protection.update(sums, not self._zeroing)
         stops = faults.STOPS_ALL if self._zeroing else alarms.stops
         self.readings.healthy = stops != faults.STOPS_ALL
 
@@ -132,15 +134,21 @@ class Controller:
             else:
                 tracker.update(source, readings)
                 source.enabled = tracker.wanted and not stopped
-                shared[r.FLOOR_Q4 + c] = (
-                    tracker.floor * (FULL_COUNT << 4) // self._voltage_scales[c]
-                )
+                floor_q4 = tracker.floor * (FULL_COUNT << 4) // self._voltage_scales[c]
+                shared[r.FLOOR_Q4 + c] = floor_q4 + self._offset_q4
                 searching = searching or tracker.searching
                 if stopped and self._kinds[c] == converter.TURBINE and not self._zeroing:
                     dump = 1000  # its voltage reading may be what failed
                 elif tracker.dump > dump:
                     dump = tracker.dump
-            shared[r.ENABLED + c] = 1 if source.enabled else 0
+            enabled = 1 if source.enabled else 0
+            if self._protection.inputs[c].silence.testing and not stopped:
+                if self._kinds[c] == converter.TURBINE:
+                    dump = 1000
+                else:
+                    enabled = r.PROBING
+                    shared[r.FLOOR_Q4 + c] = 0
+            shared[r.ENABLED + c] = enabled
         shared[r.DUMP_WANTED] = dump * r.FULL // 1000
         readings.searching = searching
 
@@ -150,8 +158,14 @@ class Controller:
         self.shared[r.SPEED_WANTED] = load.speed * r.FULL // 1000
         self.shared[r.SWITCHES] = load.switches
         self.readings.fragile = load.fragile
+        self._follow_battery()
         if load.fault:
             self.alarms.report(_LOAD_FAULTS[load.fault])
+
+    def _follow_battery(self) -> None:
+        if self.load.levels.shift != self.readings.bus_shift:
+            self.readings.bus_shift = self.load.levels.shift
+            self._meter.load_bus_levels()
 
     def _show_state(self) -> None:
         alarms = self.alarms

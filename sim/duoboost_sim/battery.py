@@ -12,8 +12,7 @@ __all__ = ["Battery", "BatteryModel", "advance", "check", "current", "firmware_s
 CHARGE_ENABLE = 4
 DISCHARGE_ENABLE = 8
 
-# Volts from no current to the converter's limit. With the default thresholds, both bands lie
-# between the controller's set point and its shedding even when its bus sensor is 0.9% off.
+# Volts from no current to the converter's limit.
 CHARGE_BAND = 1.2
 DISCHARGE_BAND = 0.7
 NOMINAL_VOLTS = 200.0
@@ -27,6 +26,8 @@ class Battery:
     discharge_efficiency: float = parameter(0.9, "", 0.5, 1, "Share of stored energy delivered")
     charge_voltage: float = parameter(196.8, "V", 50, 325, "It charges above this bus voltage")
     discharge_voltage: float = parameter(196.5, "V", 50, 325, "It discharges under this one")
+    sensor_error: float = parameter(-0.005, "", -0.1, 0.1, "Gain error of its own bus sensor")
+    lag: float = parameter(0.002, "s", 0, 1, "Time constant of its current")
 
 
 @dataclass
@@ -56,9 +57,10 @@ def model(battery: Battery, soc: float) -> BatteryModel:
 
 @kernel
 def current(m: BatteryModel, bus_volts: float, switches: int) -> float:
-    """Amps drawn from the bus; negative when discharging."""
+    """Amps that it settles to draw from the bus; negative when discharging."""
     if m.joules == 0.0:
         return 0.0
+    bus_volts *= 1.0 + m.part.sensor_error
     if bus_volts > m.part.charge_voltage and switches & CHARGE_ENABLE and m.soc < 1.0:
         return m.most_amps * min((bus_volts - m.part.charge_voltage) / CHARGE_BAND, 1.0)
     if bus_volts < m.part.discharge_voltage and switches & DISCHARGE_ENABLE and m.soc > 0.0:

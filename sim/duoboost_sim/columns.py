@@ -27,4 +27,8 @@ PLANT_UNITS = {
     "rotor_speed": "rad/s",
     "energy_in": "J",
     "energy_error": "J",
+    "pv_switch_current": "A",
+    "wind_switch_current": "A",
+    "pv_switch_voltage": "V",
+    "wind_switch_voltage": "V",
 }

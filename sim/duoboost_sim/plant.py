@@ -3,14 +3,16 @@
 `step` advances it one PWM period. steady.py advances the same state a slow tick at a time.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_sim import battery, panel, ro, stage, turbine
+from duoboost_sim import battery, panel, ro, scan, stage, turbine
 from duoboost_sim.compiled import kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
+from duoboost_sim.stage.physics import heaviest
 
 KINDS = ("nothing", "supply", "panel", "turbine")
 NOTHING, SUPPLY, PANEL, TURBINE = range(4)
@@ -27,14 +29,19 @@ _LOAD_OPEN, _TANK_FULL, _FEED_LOW = 13, 14, 15
 
 @dataclass
 class Input:
-    """One stage and its source. `stages` of them run in parallel."""
+    """One stage and its source. `stages` of them run in parallel, and one of those is `odd`."""
 
     kind: int
     stages: float
     capacitance: float
     stage: stage.StageModel
+    odd: stage.StageModel
+    odd_share: float  # 0 when they are all alike
     panel: panel.PanelModel
     turbine: turbine.TurbineModel
+    supply_ohms: float
+    esr: float
+    supply_volts: float = 0.0
     connected: bool = True
     wind_speed: float = 0.0
     volts: float = 0.0
@@ -43,6 +50,11 @@ class Input:
     available: float = 0.0
     duty: float = 0.0
     curtailed: float = 0.0
+    braked: bool = False  # by the guard
+    amps_in: float = 0.0  # the mean stage's, as is the next
+    amps_out: float = 0.0
+    switch_amps: float = 0.0  # the highest of any MOSFET since the last row of the trace
+    switch_volts: float = 0.0
 
 
 @dataclass
@@ -52,6 +64,10 @@ class Plant:
     ro: ro.RoModel
     battery: battery.BatteryModel
     capacitance: float
+    link: float  # the part of it that is the drive's, beyond the output current's sensor
+    shortest_duty: float
+    input_ripple: np.ndarray
+    bus_ripple: np.ndarray
     bleeder: float  # siemens, as are the next two
     resistor: float = 0.0
     short: float = 0.0
@@ -68,29 +84,41 @@ class Plant:
     ro_watts: float = 0.0
     resistor_watts: float = 0.0
     battery_watts: float = 0.0
+    battery_amps: float = 0.0
     energy_in: float = 0.0
     energy_out: float = 0.0  # all but the heat that the stages count for themselves
 
 
 def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float) -> Plant:
+    bus, period = spec.bus, 1 / spec.stage.frequency
+    link = spec.ro.drive_link * spec.ro.rated_power
+    farads, filter_time = bus.total_capacitance + link, spec.sensors.filter_time
     pv, wind = (
         Input(
             KINDS.index(kind),
             stages,
-            spec.bus.input_capacitance if kind in ("panel", "turbine") else 0.0,
+            0.0 if kind == "nothing" else bus.input_capacitance,
             stage.model(spec.stage),
+            stage.model(heaviest(spec.stage, bus.stage_spread)),
+            1 / stages if stages > 1 and bus.stage_spread else 0.0,
             panel.model(spec.panel),
             turbine.model(spec.turbine, wind_speed),
+            bus.supply_resistance,
+            bus.input_esr,
         )
-        for kind, stages in zip(kinds, (spec.bus.pv_stages, spec.bus.wind_stages), strict=True)
+        for kind, stages in zip(kinds, (bus.pv_stages, bus.wind_stages), strict=True)
     )
     return Plant(
         pv,
         wind,
         ro.model(spec.ro),
         battery.model(spec.battery, soc),
-        spec.bus.total_capacitance,
-        spec.bus.pairs / spec.bus.bleeder,
+        farads,
+        link,
+        bus.shortest_pulse / period,
+        scan.ripple(period, filter_time, bus.input_esr, bus.input_capacitance),
+        scan.ripple(period, filter_time, bus.esr / bus.pairs, farads),
+        bus.pairs / bus.bleeder,
     )
 
 
@@ -98,7 +126,7 @@ def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float
 def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool) -> None:
     m.connected = rows[_OPEN + c, k] < 0.5
     if m.kind == SUPPLY:
-        m.volts = rows[_SUPPLY + c, k] if m.connected else 0.0
+        m.supply_volts = rows[_SUPPLY + c, k]
     elif m.kind == TURBINE:
         m.wind_speed = rows[_WIND, k]
         if slow_things:
@@ -128,12 +156,22 @@ def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
 def source_amps(m: Input, volts: float) -> float:
     if not m.connected:
         return 0.0
+    if m.kind == SUPPLY:
+        return (m.supply_volts - volts) / m.supply_ohms
     return panel.current(m.panel, volts) if m.kind == PANEL else turbine.current(m.turbine, volts)
 
 
 @kernel
 def _stored_in(m: Input) -> float:
-    return m.stages * (0.5 * m.capacitance * m.volts**2 + stage.stored_energy(m.stage))
+    joules = stage.stored_energy(m.stage)
+    if m.odd_share:
+        joules += m.odd_share * (stage.stored_energy(m.odd) - joules)
+    return m.stages * (0.5 * m.capacitance * m.volts**2 + joules)
+
+
+@kernel
+def _heat(m: Input) -> float:
+    return m.stages * (m.stage.loss + m.odd_share * (m.odd.loss - m.stage.loss))
 
 
 @kernel
@@ -143,7 +181,9 @@ def stored_energy(m: Plant) -> float:
 
 @kernel
 def _charge_input(m: Input) -> None:
-    if m.kind >= PANEL:
+    if m.kind == SUPPLY:
+        m.volts = m.supply_volts if m.connected else 0.0
+    elif m.kind >= PANEL:
         low, high = 0.0, 100.0
         for _ in range(40):
             middle = 0.5 * (low + high)
@@ -176,8 +216,13 @@ def ro_watts(m: Plant, speed: float, bus_volts: float, dt: float) -> float:
 
 
 @kernel
-def battery_amps(m: Plant, bus_volts: float) -> float:
-    return battery.current(m.battery, bus_volts, m.switches) if m.battery_connected else 0.0
+def battery_amps(m: Plant, bus_volts: float, dt: float) -> float:
+    """Over the next `dt`. The caller keeps the one that it settles on in `m`."""
+    if not m.battery_connected:
+        return 0.0
+    settled, lag = battery.current(m.battery, bus_volts, m.switches), m.battery.part.lag
+    gap = (m.battery_amps - settled) * (lag / (dt + lag))
+    return settled + (gap if abs(gap) > 1e-12 else 0.0)
 
 
 @kernel
@@ -193,19 +238,44 @@ def count_loads(m: Plant, wasted_watts: float, bus_volts: float, dt: float) -> N
 
 
 @kernel
+def _run_stage(
+    source: Input, one: stage.StageModel, bus: float, duty: float
+) -> tuple[float, float]:
+    amps = stage.step(one, source.volts, bus, duty)
+    source.switch_amps = max(source.switch_amps, one.switch_amps)
+    source.switch_volts = max(source.switch_volts, one.switch_volts)
+    return amps
+
+
+@kernel
+def dump_amps(m: Plant, source: Input) -> float:
+    """The dump load obeys the controller, and a guard that needs none."""
+    part = source.turbine.part
+    level = part.guard_voltage - (part.guard_hysteresis if source.braked else 0.0)
+    source.braked = part.guard_voltage > 0.0 and source.volts > level
+    return (1.0 if source.braked else m.dump) * source.volts / part.dump_resistance
+
+
+@kernel
 def _step_input(m: Plant, source: Input, dt: float) -> float:
     if source.kind == NOTHING:
         return 0.0
     before = source.volts
-    amps_in, amps_out = stage.step(source.stage, before, m.bus_volts, source.duty)
-    if source.kind == SUPPLY:
-        source.amps = amps_in
-    else:
-        source.amps = source_amps(source, before)
-        if source.kind == TURBINE:
-            source.dump_amps = m.dump * before / source.turbine.part.dump_resistance
-        spare = source.amps - source.dump_amps - amps_in
-        source.volts = max(before + spare * dt / source.capacitance, 0.0)
+    duty = source.duty if source.duty >= m.shortest_duty else 0.0
+    amps_in, amps_out = _run_stage(source, source.stage, m.bus_volts, duty)
+    if source.odd_share:
+        odd_in, odd_out = _run_stage(source, source.odd, m.bus_volts, duty)
+        amps_in += source.odd_share * (odd_in - amps_in)
+        amps_out += source.odd_share * (odd_out - amps_out)
+    source.amps_in, source.amps_out = amps_in, amps_out
+
+    source.amps = source_amps(source, before)
+    if source.kind == TURBINE:
+        source.dump_amps = dump_amps(m, source)
+    elif source.kind == SUPPLY and source.connected:  # taken at the period's end, to be stable
+        source.amps += (amps_in - source.amps) * dt / (dt + source.supply_ohms * source.capacitance)
+    spare = source.amps - source.dump_amps - amps_in
+    source.volts = max(before + spare * dt / source.capacitance, 0.0)
     count_source(m, source, 0.5 * (before + source.volts), dt)
     return source.stages * amps_out
 
@@ -216,7 +286,7 @@ def step(m: Plant, dt: float) -> None:
     before = m.bus_volts
     fed = _step_input(m, m.pv, dt) + _step_input(m, m.wind, dt)
     pump = ro_watts(m, m.speed, before, dt) / max(before, 1.0) if m.ro.part.rated_power else 0.0
-    charging = battery_amps(m, before)
+    m.battery_amps = charging = battery_amps(m, before, dt)
 
     # Resistors are taken at the period's end, which stays stable into a dead short.
     conductance = m.resistor + m.short + m.bleeder
@@ -227,10 +297,28 @@ def step(m: Plant, dt: float) -> None:
     )
     mean = 0.5 * (before + after)
     m.output_amps = pump + charging + (m.resistor + m.short) * after
+    m.output_amps += m.link * (after - before) / dt
     m.ro_watts = pump * mean
     m.battery_watts = charging * mean
     m.resistor_watts = m.resistor * after * mean
     count_loads(m, (m.short + m.bleeder) * after * mean, before, dt)
+
+
+@kernel
+def _show_ripple(m: Plant, source: Input, c: int, ripple: np.ndarray) -> None:
+    volts, amps = 1 + 2 * c, 2 + 2 * c
+    duty = min(int(source.duty * scan.DUTIES), scan.DUTIES - 1)
+    for k in (0, 6, 7):
+        ripple[k] += m.bus_ripple[k, c, duty] * source.amps_out * source.stages
+    # A stiff source carries a share of each pulse, through the current sensor. A panel does not.
+    ohms = math.inf
+    if source.connected and source.kind == SUPPLY:
+        ohms = source.supply_ohms
+    elif source.connected and source.kind == TURBINE and source.amps > 0.0:
+        ohms = source.turbine.part.resistance
+    siemens = 1.0 / (ohms + source.esr)
+    ripple[volts] = -m.input_ripple[volts, c, duty] * source.amps_in * (1.0 - source.esr * siemens)
+    ripple[amps] = m.input_ripple[amps, c, duty] * source.amps_in * source.stages * siemens
 
 
 @kernel
@@ -242,6 +330,10 @@ def show_sensors(m: Plant, sensors: SensorModel) -> int:
     truth[3], truth[4] = m.wind.volts, m.wind.amps * m.wind.stages
     truth[5] = m.output_amps
     truth[8] = m.battery.soc
+    ripple = sensors.ripple
+    ripple[0] = ripple[6] = ripple[7] = 0.0
+    _show_ripple(m, m.pv, 0, ripple)
+    _show_ripple(m, m.wind, 1, ripple)
     return ro.inputs(m.ro) | (1 if m.tank_held_full else 0)
 
 
@@ -251,7 +343,7 @@ def _write_input(m: Input, trace: np.ndarray, first: int, k: int) -> None:
     trace[first, k] = m.volts
     trace[first + 1, k] = m.amps * m.stages
     trace[first + 2, k] = watts
-    # An ideal supply has no maximum: it offers what is taken.
+    # A supply has no maximum: it offers what is taken.
     trace[first + 3, k] = watts if m.kind == SUPPLY else m.available * m.stages * m.connected
     trace[first + 4, k] = m.duty
 
@@ -265,7 +357,6 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
     _write_input(pv, trace, 2, k)
     _write_input(wind, trace, 7, k)
     rotor = wind if wind.kind == TURBINE else pv
-    heat = pv.stages * pv.stage.loss + wind.stages * wind.stage.loss
     rest = (
         m.ro_watts,
         m.battery.soc,
@@ -286,7 +377,12 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
         m.ro.level,
         rotor.turbine.speed if rotor.kind == TURBINE else 0.0,
         m.energy_in,
-        m.energy_in - m.energy_out - heat - stored_energy(m),
+        m.energy_in - m.energy_out - _heat(pv) - _heat(wind) - stored_energy(m),
+        pv.switch_amps,
+        wind.switch_amps,
+        pv.switch_volts,
+        wind.switch_volts,
     )
     for offset in range(len(rest)):
         trace[12 + offset, k] = rest[offset]
+    pv.switch_amps = wind.switch_amps = pv.switch_volts = wind.switch_volts = 0.0

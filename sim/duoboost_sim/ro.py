@@ -37,7 +37,6 @@ TRAIN_SHARES = (0.2, 0.4, 0.4)
 
 BAR_PER_MG_L = 0.00079  # van 't Hoff for sodium chloride at 25 °C, osmotic coefficient 0.93
 POINTS = 257
-DRIVE_FADES = (150.0, 170.0)  # volts between which an under-supplied drive loses its power
 TANK_REOPENS = 0.9  # the float switch's hysteresis
 MIN_LOAD = 0.25  # the thesis's
 
@@ -53,12 +52,21 @@ class RoPlant:
     feed_salinity: float = parameter(3000.0, "mg/L", 10, 50000, "Dissolved salt in the feed")
     rejection: float = parameter(0.985, "", 0.5, 0.9999, "Share of salt held back at full speed")
     friction: float = parameter(0.08, "", 0.01, 0.5, "Share of rated power lost to friction")
-    drive_lag: float = parameter(0.0003, "s", 0, 1, "Time constant of the drive's power")
+    drive_lag: float = parameter(0.002, "s", 0, 1, "Time constant of the drive's power")
     hydraulic_lag: float = parameter(1.0, "s", 0.01, 60, "Time constant of rotor and pressure")
     residence_time: float = parameter(15.0, "s", 1, 600, "Vessel volume over rated feed flow")
     soft_start: float = parameter(20.0, "s", 0.01, 300, "Time for a large train to take up load")
     tank: float = parameter(0.0, "m3", 0, 1e6, "Size of the product tank; 0 if it never fills")
     demand: float = parameter(0.0, "m3/day", 0, 1e6, "Water drawn steadily from the tank")
+    drive_filter: float = parameter(0.005, "s", 0, 10, "Time constant of its speed input's filter")
+    drive_acceleration: float = parameter(0.5, "s", 0, 600, "Its ramp from rest to full speed")
+    drive_deceleration: float = parameter(0.1, "s", 0, 600, "Its ramp from full speed to rest")
+    drive_link: float = parameter(1e-6, "F/W", 0, 1e-4, "Its DC link, for each watt of rating")
+    drive_hold: float = parameter(
+        170.0, "V", 0, 230, "Under this it slows itself; 0 if it does not"
+    )
+    drive_trip: float = parameter(150.0, "V", 0, 220, "Under this it trips, and the pump coasts")
+    drive_restart: float = parameter(5.0, "s", 0, 3600, "From the bus's return to its restart")
 
 
 @dataclass(frozen=True)
@@ -93,6 +101,9 @@ class RoModel:
     level: float = 0.0  # m3 in the tank
     tank_full: bool = False
     feed_low: bool = False
+    filtered: float = 0.0  # the drive's speed reference, after its input filter
+    ramped: float = 0.0  # and after its ramps
+    tripped: float = 0.0  # seconds until it may restart
 
 
 @kernel
@@ -196,18 +207,43 @@ def _share(m: RoModel, switches: int, dt: float) -> float:
 
 
 @kernel
-def _drawn(m: RoModel, speed: float, switches: int, bus_volts: float, dt: float) -> float:
-    """The drive gives the motor the power that holds the reference, and never brakes it."""
-    asked = _look_up(m.power_by_speed, speed) if switches & RUN_CONTACT else 0.0
-    supplied = (bus_volts - DRIVE_FADES[0]) / (DRIVE_FADES[1] - DRIVE_FADES[0])
-    lagged = m.drawn + (asked - m.drawn) * dt / (dt + m.part.drive_lag)
-    return min(lagged, max(supplied, 0.0)) if lagged > 1e-12 else 0.0
+def _drive(
+    m: RoModel, speed: float, switches: int, bus_volts: float, dt: float
+) -> tuple[float, float, float]:
+    """The next `filtered`, `ramped` and `drawn`.
+
+    The drive gives the motor the power that holds the reference, and never brakes it.
+    """
+    ro = m.part
+    gap = (m.filtered - speed) * (ro.drive_filter / (dt + ro.drive_filter))
+    filtered = speed + (gap if abs(gap) > 1e-12 else 0.0)
+    if m.tripped > 0.0 or not switches & RUN_CONTACT:
+        return filtered, 0.0, 0.0
+    rise, fall = dt / max(ro.drive_acceleration, 1e-9), dt / max(ro.drive_deceleration, 1e-9)
+    ramped = min(max(filtered, m.ramped - fall), m.ramped + rise)
+    drawn = m.drawn + (_look_up(m.power_by_speed, ramped) - m.drawn) * (dt / (dt + ro.drive_lag))
+    top = max(ro.drive_hold, ro.drive_trip + 0.01)
+    if bus_volts < top:
+        drawn = min(drawn, max(bus_volts - ro.drive_trip, 0.0) / (top - ro.drive_trip))
+    return filtered, ramped, drawn if drawn > 1e-12 else 0.0
+
+
+@kernel
+def _watch_link(m: RoModel, bus_volts: float, dt: float) -> None:
+    ro = m.part
+    # With no control of its link, a drive has tripped by the time that it lacks any power.
+    lowest = ro.drive_trip if ro.drive_hold > ro.drive_trip else ro.drive_trip + 0.01
+    if bus_volts < lowest and (m.ramped > 0.0 or m.tripped > 0.0):
+        m.tripped = max(ro.drive_restart, 1e-9)
+    elif m.tripped > 0.0:
+        m.tripped -= dt
 
 
 @kernel
 def power(m: RoModel, speed: float, switches: int, bus_volts: float, dt: float) -> float:
     """The mean draw in watts over the next `dt`, for a speed reference of 0..1."""
-    return m.part.rated_power * _share(m, switches, dt) * _drawn(m, speed, switches, bus_volts, dt)
+    drawn = _drive(m, speed, switches, bus_volts, dt)[2]
+    return m.part.rated_power * _share(m, switches, dt) * drawn
 
 
 @kernel
@@ -216,7 +252,8 @@ def advance(
 ) -> None:
     ro = m.part
     m.share = _share(m, switches, dt)
-    m.drawn = _drawn(m, speed, switches, bus_volts, dt)
+    m.filtered, m.ramped, m.drawn = _drive(m, speed, switches, bus_volts, dt)
+    _watch_link(m, bus_volts, dt)
     m.delivered += (m.drawn - m.delivered) * dt / (dt + ro.hydraulic_lag)
     if m.delivered < 1e-12:
         m.delivered = 0.0  # decaying into subnormal numbers would slow every later step

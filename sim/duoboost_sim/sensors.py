@@ -1,4 +1,4 @@
-"""The prototype's sensors and a 12-bit converter: gain error, offset, noise, and faults."""
+"""The prototype's sensors, read by the controller: gain error, zero, noise, spikes and faults."""
 
 import math
 from collections.abc import Sequence
@@ -6,21 +6,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from duoboost_sim import adc, scan
+from duoboost_sim.adc import FULL, AdcModel
 from duoboost_sim.compiled import kernel
 from duoboost_sim.parameters import parameter
+from duoboost_sim.scan import COUNT, NAMES
 
 __all__ = ["FAULT_KINDS", "NAMES", "Sensors", "full_scales"]
 
-NAMES = (
-    *("bus_voltage", "pv_voltage", "pv_current", "wind_voltage", "wind_current"),
-    *("output_current", "pv_output_voltage", "wind_output_voltage", "battery_soc"),
+FAULT_KINDS = (
+    *("off", "stuck", "offset", "gain", "noise", "delayed", "intermittent", "spikes", "drift"),
 )
-COUNT = len(NAMES)
-FULL = 4095
-FAULT_KINDS = ("off", "stuck", "offset", "gain", "noise", "delayed", "intermittent")
-OFF, STUCK, OFFSET, GAIN, NOISE, DELAYED, INTERMITTENT = range(len(FAULT_KINDS))
+OFF, STUCK, OFFSET, GAIN, NOISE, DELAYED, INTERMITTENT, SPIKES, DRIFT = range(len(FAULT_KINDS))
+SELECT_LINES = ("multiplexer_0", "multiplexer_1")  # a fault numbers them after the sensors
 MAX_FAULTS = 100
 _HISTORY = 1024  # a longer delay keeps every second sample, and so on
+_DRIFT_STEP = 0.01  # s
+_DAY = 86400.0
 
 SensorFault = tuple[int, int, float, float, float]  # sensor, kind, at, until, value
 
@@ -37,8 +39,10 @@ class Sensors:
     voltage_accuracy: float = parameter(0.009, "", 0, 0.05, "largest gain error of a voltage")
     current_accuracy: float = parameter(0.007, "", 0, 0.05, "largest gain error of a current")
     current_offset: float = parameter(8.0, "counts", 0, 80, "what a current sensor reads at 0 A")
-    noise: float = parameter(2.8, "counts", 0, 30, "RMS; 2.8 is a Pico's 8.7 effective bits")
+    noise: float = parameter(1.0, "counts", 0, 30, "RMS; a Pico's own is about 1")
     filter_time: float = parameter(20e-6, "s", 0, 0.005, "time constant of each sensor's filter")
+    zero_drift: float = parameter(12.0, "counts", 0, 200, "a current's zero swings so far each day")
+    spikes: float = parameter(1e-6, "", 0, 0.1, "share of all readings that are random")
 
 
 def _each() -> np.ndarray:
@@ -47,25 +51,38 @@ def _each() -> np.ndarray:
 
 @dataclass
 class SensorModel:
-    """A sensor reads `slope * truth + shift` counts, with noise of RMS `spread`."""
+    """A sensor gives a level of `slope * truth + shift`, to which its pin adds `bias` and noise."""
 
+    adc: AdcModel
     random_state: np.ndarray
     counts_a_unit: np.ndarray
     sound_slope: np.ndarray
     sound_shift: np.ndarray
     sound_spread: float
+    sound_spikes: float
+    swing: np.ndarray
+    swing_phase: np.ndarray
     faults: np.ndarray
     fault_count: int
     memory: float  # the share of its last output that a filter keeps at each sample
-    next_change: float = 0.0
+    read_before: np.ndarray
+    stuck_sources: np.ndarray  # by select line and its level
+    next_change: float = -math.inf
     samples: int = 0
+    source: np.ndarray = field(default_factory=lambda: np.arange(COUNT))  # what is really read
     slope: np.ndarray = field(default_factory=_each)
     shift: np.ndarray = field(default_factory=_each)
     spread: np.ndarray = field(default_factory=_each)
+    carry_over: np.ndarray = field(default_factory=_each)
     dropout: np.ndarray = field(default_factory=_each)
-    delay: np.ndarray = field(default_factory=_each)  # in samples
+    spikes: np.ndarray = field(default_factory=_each)
+    next_spike: np.ndarray = field(default_factory=_each)  # in samples, as is the next
+    delay: np.ndarray = field(default_factory=_each)
     truth: np.ndarray = field(default_factory=_each)
+    ripple: np.ndarray = field(default_factory=_each)  # what the truth differs by, when it is read
     filtered: np.ndarray = field(default_factory=_each)
+    given: np.ndarray = field(default_factory=_each)  # the level from each sensor
+    level: np.ndarray = field(default_factory=_each)  # and on the pin, when its turn comes
     delay_stride: np.ndarray = field(default_factory=_each)  # 0 when no history is kept
     history: np.ndarray = field(default_factory=lambda: np.zeros((COUNT, _HISTORY)))
 
@@ -81,25 +98,37 @@ def full_scales(part: Sensors, pv_stages: int, wind_stages: int) -> dict[str, fl
 
 
 def model(
-    part: Sensors, scales: dict[str, float], faults: Sequence[SensorFault], seed: int, dt: float
+    part: Sensors,
+    scales: dict[str, float],
+    faults: Sequence[SensorFault],
+    seed: int,
+    dt: float,
+    converter: adc.Adc | None = None,
 ) -> SensorModel:
     random = np.random.default_rng([seed, 0x5E75])
     is_current = np.array([name.endswith("current") for name in NAMES])
     accuracy = np.where(is_current, part.current_accuracy, part.voltage_accuracy)
-    counts_a_unit = FULL / np.array([scales[name] for name in NAMES])
     gain = 1 + accuracy * random.uniform(-1, 1, COUNT)
+    state = random.integers(1, 2**63, 1, dtype=np.uint64)
+    chip = adc.model(converter or adc.Adc(chip="ideal"), random)
+    counts_a_unit = chip.gain * FULL / np.array([scales[name] for name in NAMES])
     table = np.zeros((MAX_FAULTS, 5))
     table[: len(faults)] = np.reshape(faults, (-1, 5))
     m = SensorModel(
-        random_state=random.integers(1, 2**63, 1, dtype=np.uint64),
+        adc=chip,
+        random_state=state,
         counts_a_unit=counts_a_unit,
         sound_slope=counts_a_unit * gain,
         sound_shift=is_current * part.current_offset,
-        sound_spread=part.noise,
+        sound_spread=math.hypot(part.noise, chip.noise),
+        sound_spikes=part.spikes,
+        swing=is_current * part.zero_drift,
+        swing_phase=random.uniform(0, 2 * math.pi, COUNT),
         faults=table,
         fault_count=len(faults),
         memory=math.exp(-dt / part.filter_time) if part.filter_time else 0.0,
-        next_change=-math.inf,
+        read_before=scan.read_before(),
+        stuck_sources=np.array([[scan.with_line_stuck(x, y) for y in (0, 1)] for x in (0, 1)]),
     )
     for sensor, kind, _, _, value in faults:
         if kind == DELAYED:
@@ -120,81 +149,145 @@ def _random_bits(m: SensorModel) -> np.uint64:
 
 
 @kernel
+def _uniform(m: SensorModel) -> float:
+    """Above 0, and under 1."""
+    return (float(_random_bits(m) >> np.uint64(24)) + 0.5) * 2.0**-40
+
+
+@kernel
 def _normal(m: SensorModel) -> float:
     """The sum of eight random bytes, scaled: normal to within 0.3%, out to 4.9 deviations."""
     bits, mask = _random_bits(m), np.uint64(0x00FF00FF00FF00FF)
     pairs = (bits & mask) + ((bits >> np.uint64(8)) & mask)
     total = (pairs * np.uint64(0x0001000100010001)) >> np.uint64(48)
-    return (float(total) - 1020.0) * (1 / 209.0215)
+    return (float(np.int64(total)) - 1020.0) * (1 / 209.0215)
+
+
+@kernel
+def _until_spike(m: SensorModel, k: int) -> float:
+    """How many sound readings come first."""
+    if m.spikes[k] <= 0.0:
+        return math.inf
+    return np.floor(math.log(_uniform(m)) / math.log1p(-min(m.spikes[k], 1.0)))
+
+
+@kernel
+def _apply(m: SensorModel, row: int, time: float, dt: float) -> None:
+    k, kind, value = int(m.faults[row, 0]), int(m.faults[row, 1]), m.faults[row, 4]
+    if k >= COUNT:
+        for sensor in range(COUNT):
+            m.source[sensor] = m.stuck_sources[k - COUNT, int(value), m.source[sensor]]
+        return
+    if kind == STUCK and math.isnan(value):
+        value = m.faults[row, 4] = (m.slope[k] * m.truth[k] + m.shift[k]) / m.counts_a_unit[k]
+    counts = value * m.counts_a_unit[k]
+    if kind == OFF:  # the pin is still read, with its offset and noise
+        m.slope[k] = m.shift[k] = 0.0
+    elif kind == STUCK:
+        m.slope[k] = m.spread[k] = m.carry_over[k] = m.spikes[k] = 0.0
+        m.shift[k] = counts
+    elif kind == OFFSET:
+        m.shift[k] += counts
+    elif kind == DRIFT:
+        m.shift[k] += counts * (time - m.faults[row, 2]) / 3600
+    elif kind == GAIN:
+        m.slope[k] *= value
+    elif kind == NOISE:
+        m.spread[k] = math.hypot(m.spread[k], counts)
+    elif kind == DELAYED:
+        m.delay[k] = value / dt
+    elif kind == SPIKES:
+        m.spikes[k] += value
+    else:
+        m.dropout[k] = value
+
+
+@kernel
+def _change(m: SensorModel, time: float, dt: float) -> None:
+    m.next_change = time + 1.0
+    for k in range(COUNT):
+        m.source[k], m.slope[k], m.spread[k] = k, m.sound_slope[k], m.sound_spread
+        m.carry_over[k], m.spikes[k] = m.adc.carry_over, m.sound_spikes
+        m.dropout[k] = m.delay[k] = 0.0
+        m.shift[k] = m.sound_shift[k]
+        if m.swing[k]:
+            m.shift[k] += m.swing[k] * math.sin(2 * math.pi * time / _DAY + m.swing_phase[k])
+    for row in range(m.fault_count):
+        at, until = m.faults[row, 2], m.faults[row, 3]
+        if time < until:
+            m.next_change = min(m.next_change, at if time < at else until)
+        if at <= time < until:
+            _apply(m, row, time, dt)
+            if m.faults[row, 1] == DRIFT:
+                m.next_change = min(m.next_change, time + _DRIFT_STEP)
+    for k in range(COUNT):
+        m.next_spike[k] = m.samples + _until_spike(m, k)
 
 
 @kernel
 def follow_faults(m: SensorModel, time: float, dt: float) -> None:
-    """Bring each sensor's behaviour up to `time`. Call it after setting `truth`."""
+    """Bring each sensor's behaviour and level up to `time`. Call it after setting `truth`."""
     m.samples += 1
-    if time < m.next_change:
-        return
-    m.next_change = math.inf
+    if time >= m.next_change:
+        _change(m, time, dt)
+    memory = m.memory if m.samples > 1 else 0.0
     for k in range(COUNT):
-        m.slope[k], m.shift[k], m.spread[k] = m.sound_slope[k], m.sound_shift[k], m.sound_spread
-        m.dropout[k] = m.delay[k] = 0.0
-    for row in range(m.fault_count):
-        k, kind = int(m.faults[row, 0]), int(m.faults[row, 1])
-        at, until, value = m.faults[row, 2], m.faults[row, 3], m.faults[row, 4]
-        if time < until:
-            m.next_change = min(m.next_change, at if time < at else until)
-        if not at <= time < until:
-            continue
-        if kind == STUCK and math.isnan(value):
-            value = m.faults[row, 4] = (m.slope[k] * m.truth[k] + m.shift[k]) / m.counts_a_unit[k]
-        if kind in (OFF, STUCK):
-            m.slope[k] = m.spread[k] = 0.0
-            m.shift[k] = value * m.counts_a_unit[k] if kind == STUCK else 0.0
-        elif kind == OFFSET:
-            m.shift[k] += value * m.counts_a_unit[k]
-        elif kind == GAIN:
-            m.slope[k] *= value
-        elif kind == NOISE:
-            m.spread[k] = math.hypot(m.spread[k], value * m.counts_a_unit[k])
-        elif kind == DELAYED:
-            m.delay[k] = value / dt
-        else:
-            m.dropout[k] = value
-
-
-@kernel
-def _expected(m: SensorModel, k: int) -> float:
-    kept = m.memory * (m.filtered[k] - m.truth[k]) if m.samples > 1 else 0.0
-    value = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
-    stride = int(m.delay_stride[k])
-    if stride:
-        m.history[k, m.samples // stride % _HISTORY] = value
-        value = m.history[k, max(m.samples - int(m.delay[k] + 0.5), 1) // stride % _HISTORY]
-    return m.slope[k] * value + m.shift[k]
+        kept = memory * (m.filtered[k] - m.truth[k])
+        value = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
+        if m.delay_stride[k]:
+            stride = int(m.delay_stride[k])
+            m.history[k, m.samples // stride % _HISTORY] = value
+            value = m.history[k, max(m.samples - int(m.delay[k] + 0.5), 1) // stride % _HISTORY]
+        m.given[k] = m.slope[k] * (value + m.ripple[k]) + m.shift[k]
+    for k in range(COUNT):
+        own = m.given[np.uint64(m.source[k])]
+        before = m.given[np.uint64(m.source[np.uint64(m.read_before[k])])]
+        m.level[k] = own + m.carry_over[k] * (min(max(before, 0.0), FULL) - own) + m.adc.offset
 
 
 @kernel
 def sample(m: SensorModel, k: int) -> int:
     """One reading of sensor `k`."""
-    counts = _expected(m, k) + m.spread[k] * _normal(m)
-    if m.dropout[k] and float(_random_bits(m) >> np.uint64(40)) < m.dropout[k] * 2.0**24:
-        return 0
-    return int(min(max(counts, 0.0), FULL) + 0.5)
+    if m.samples >= m.next_spike[k]:
+        m.next_spike[k] = m.samples + 1 + _until_spike(m, k)
+        return int(_uniform(m) * (FULL + 1))
+    level = m.adc.offset if m.dropout[k] and _uniform(m) < m.dropout[k] else m.level[k]
+    return int(adc.code(m.adc, level + m.spread[k] * _normal(m)) + 0.5)
 
 
 @kernel
 def total(m: SensorModel, k: int, samples: int) -> int:
     """The sum of so many readings of a steady value."""
-    counts = _expected(m, k)
-    if m.spread[k] < 0.3:  # too little noise to dither the converter's steps
-        counts = math.floor(counts + 0.5)
-    else:
-        counts += math.sqrt((m.spread[k] ** 2 + 1 / 12) / samples) * _normal(m)
-    return int(min(max(counts, 0.0), FULL) * samples * (1.0 - m.dropout[k]) + 0.5)
+    mean, scatter = adc.mean_code(m.adc, m.level[k], m.spread[k])
+    if m.dropout[k]:
+        mean += m.dropout[k] * (adc.code(m.adc, m.adc.offset) - mean)
+    summed = mean * samples + scatter * math.sqrt(samples) * _normal(m)
+    spikes = m.spikes[k] * samples
+    if spikes > 0.0:
+        spikes = min(np.floor(spikes + _uniform(m)), samples)
+        summed += spikes * (0.5 * FULL - mean)
+        summed += FULL * math.sqrt(spikes) * (_uniform(m) - 0.5) if spikes else 0.0
+    return int(min(max(summed, 0.0), FULL * samples) + 0.5)
+
+
+@kernel
+def _line(m: SensorModel, k: int) -> tuple[float, float]:
+    """The level as a slope and an intercept, with the ripple and the carry-over as they are."""
+    slope = m.slope[k] * (1.0 - m.carry_over[k]) if m.source[k] == k else 0.0
+    live = 1.0 - m.dropout[k]
+    rest = m.level[k] - slope * m.truth[k] if not m.delay[k] else m.shift[k] + m.adc.offset
+    return slope * live, m.adc.offset + (rest - m.adc.offset) * live
+
+
+@kernel
+def reading_of(m: SensorModel, k: int, truth: float) -> float:
+    """What a true value reads as, with no noise."""
+    slope, intercept = _line(m, k)
+    return adc.code(m.adc, slope * truth + intercept)
 
 
 @kernel
 def truth_at(m: SensorModel, k: int, counts: float) -> float:
     """The true value that reads as `counts`; a huge one, of either sign, when none does."""
-    live = 1.0 - m.dropout[k]
-    return (counts - m.shift[k] * live) / max(m.slope[k] * live, 1e-9)
+    slope, intercept = _line(m, k)
+    return (adc.level_at(m.adc, counts) - intercept) / max(slope, 1e-9)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from duoboost_sim import battery, panel, ro, stage, turbine
+from duoboost_sim.adc import Adc
 from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.files.textfile import read_toml
-from duoboost_sim.parameters import parameter
+from duoboost_sim.parameters import choice, parameter
 from duoboost_sim.sensors import Sensors
 
 __all__ = ["PRESETS", "Bus", "PlantSpec", "override", "parse_plant", "preset", "read_plant"]
@@ -17,9 +18,7 @@ __all__ = ["PRESETS", "Bus", "PlantSpec", "override", "parse_plant", "preset", "
 VERSION = 1
 
 
-def _source(default: str, meaning: str) -> Any:
-    choices = ("nothing", "panel", "turbine")
-    return field(default=default, metadata={"choices": choices, "meaning": meaning})
+_SOURCES = ("nothing", "panel", "turbine")
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,19 @@ class Bus:
 
     pv_stages: int = parameter(1, "", 1, 500, "stages in parallel on the PV input")
     wind_stages: int = parameter(1, "", 1, 500, "stages in parallel on the wind input")
-    pv_source: str = _source("panel", "what feeds the PV input, unless a supply is given")
-    wind_source: str = _source("turbine", "what feeds the wind input, likewise")
+    pv_source: str = choice("panel", _SOURCES, "what feeds the PV input, unless a supply is given")
+    wind_source: str = choice("turbine", _SOURCES, "what feeds the wind input, likewise")
     capacitance: float = parameter(330e-6, "F", 40e-6, 1, "on the bus, for each two stages")
     stage_capacitance: float = parameter(47e-6, "F", 0, 0.1, "at the output of each stage")
     input_capacitance: float = parameter(9400e-6, "F", 1000e-6, 1, "at the input of each stage")
     bleeder: float = parameter(100e3, "ohm", 1e3, 1e9, "across the bus, for each two stages")
+    esr: float = parameter(0.1, "ohm", 0, 2, "of the bus's capacitors, for each two stages")
+    input_esr: float = parameter(0.015, "ohm", 0, 0.5, "of the capacitors at each stage's input")
+    supply_resistance: float = parameter(
+        0.05, "ohm", 0.001, 5, "of a supply's leads, to each stage"
+    )
+    stage_spread: float = parameter(0.1, "", 0, 0.3, "by which one parallel stage's parts are less")
+    shortest_pulse: float = parameter(0.5e-6, "s", 0, 5e-6, "that the gate driver passes on")
 
     @property
     def pairs(self) -> float:
@@ -54,6 +60,7 @@ class PlantSpec:
     ro: "ro.RoPlant" = field(default_factory=ro.RoPlant)
     battery: "battery.Battery" = field(default_factory=battery.Battery)
     sensors: Sensors = field(default_factory=Sensors)
+    adc: Adc = field(default_factory=Adc)
 
 
 PARTS = tuple(part.name for part in dataclasses.fields(PlantSpec))

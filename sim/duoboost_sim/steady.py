@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from duoboost_sim import plant
 from duoboost_sim.compiled import kernel
-from duoboost_sim.plant import NOTHING, PANEL, SUPPLY, TURBINE, Input, Plant
+from duoboost_sim.plant import NOTHING, PANEL, TURBINE, Input, Plant
 from duoboost_sim.stage.map import StageMap, amps_within, look_up
 
 _HIGHEST_INPUT = 150.0
@@ -57,7 +57,11 @@ def _charging(capacitance: float, before: float, after: float, dt: float) -> flo
 def _dump(source: Input, own: InputOrders, o: Orders, volts: float) -> float:
     if source.kind != TURBINE:
         return 0.0
-    return min(max(o.dump, (volts - own.dump_start) / own.dump_band), 1.0)
+    part = source.turbine.part
+    share = max(o.dump, (volts - own.dump_start) / own.dump_band)
+    if part.guard_voltage > 0.0:  # it switches on and off, and the mean lies within its hysteresis
+        share = max(share, 1.0 + (volts - part.guard_voltage) / part.guard_hysteresis)
+    return min(share, 1.0)
 
 
 @kernel
@@ -76,7 +80,7 @@ def _speed(o: Orders, bus: float) -> float:
 @kernel
 def _load_amps(m: Plant, o: Orders, bus: float) -> float:
     pump = plant.ro_watts(m, _speed(o, bus), bus, o.dt) / max(bus, 1.0)
-    return pump + plant.battery_amps(m, bus) + (m.resistor + m.short) * bus
+    return pump + plant.battery_amps(m, bus, o.dt) + (m.resistor + m.short) * bus
 
 
 @kernel
@@ -86,15 +90,8 @@ def _demand(m: Plant, o: Orders, bus: float) -> float:
 
 
 @kernel
-def _amps_in(source: Input, own: InputOrders, o: Orders, bus: float) -> float:
-    if source.kind == SUPPLY and own.limited and own.enabled:
-        return amps_within(o.stage, bus, own.volts, own.most_amps, own.most_duty)
-    return own.amps_in
-
-
-@kernel
 def _amps_out(source: Input, own: InputOrders, o: Orders, bus: float) -> float:
-    amps = _amps_in(source, own, o, bus)
+    amps = own.amps_in
     return source.stages * amps * look_up(o.stage.ratio, bus, own.volts, amps) if amps else 0.0
 
 
@@ -146,7 +143,7 @@ def _solve(
 @kernel
 def _hold_at_limit(m: Plant, source: Input, own: InputOrders, o: Orders) -> None:
     own.limited, own.volts, own.amps_in = True, source.volts, 0.0
-    if source.kind < PANEL:
+    if source.kind == NOTHING:
         return
     spare = _spare(source, own, o, own.floor) if own.enabled else -1.0
     if spare <= 0.0:
@@ -180,13 +177,8 @@ def _give(m: Plant, source: Input, own: InputOrders, o: Orders, wanted: float) -
     if not own.enabled or most < wanted:
         return _amps_out(source, own, o, o.target)
     own.limited = False
-    if source.kind == SUPPLY:
-        own.amps_in = wanted * 6.0
-        for _ in range(8):
-            own.amps_in = wanted / max(look_up(o.stage.ratio, o.target, low, own.amps_in), 1e-6)
-    else:
-        own.volts = _solve(m, source, own, o, _AT_SHARE, wanted, low if wanted else 1e-3)
-        own.amps_in = max(_spare(source, own, o, own.volts), 0.0) if wanted else 0.0
+    own.volts = _solve(m, source, own, o, _AT_SHARE, wanted, low if wanted else 1e-3)
+    own.amps_in = max(_spare(source, own, o, own.volts), 0.0) if wanted else 0.0
     return wanted * source.stages
 
 
@@ -207,11 +199,16 @@ def _share_out(
 def _commit(m: Plant, source: Input, own: InputOrders, o: Orders, bus: float) -> None:
     if source.kind == NOTHING:
         return
-    amps_in = _amps_in(source, own, o, bus)
-    heat = own.volts * amps_in - bus * _amps_out(source, own, o, bus) / source.stages
-    source.stage.loss += heat * o.dt
+    amps_in = own.amps_in
+    source.amps_in, source.amps_out = amps_in, _amps_out(source, own, o, bus) / source.stages
+    source.stage.loss += (own.volts * amps_in - bus * source.amps_out) * o.dt
+    source.odd.loss = source.stage.loss
+    source.switch_amps, source.switch_volts = 0.0, own.volts
+    if amps_in:
+        source.switch_amps = look_up(o.stage.switch_amps, bus, own.volts, amps_in)
+        source.switch_volts = look_up(o.stage.switch_volts, bus, own.volts, amps_in)
     source.duty = look_up(o.stage.duty, bus, own.volts, amps_in) if amps_in else 0.0
-    source.amps = amps_in if source.kind == SUPPLY else plant.source_amps(source, own.volts)
+    source.amps = plant.source_amps(source, own.volts)
     own.dump = _dump(source, own, o, own.volts)
     source.dump_amps = own.dump * own.volts / source.turbine.part.dump_resistance
     source.curtailed = 0.0 if own.limited else 1.0
@@ -234,9 +231,10 @@ def step(m: Plant, o: Orders) -> None:
     _commit(m, m.wind, o.wind, o, bus)
     m.speed = _speed(o, bus)
     m.dump = max(o.dump, o.pv.dump, o.wind.dump)
-    m.output_amps = _load_amps(m, o, bus)
+    m.output_amps = _load_amps(m, o, bus) + m.link * (bus - m.bus_volts) / o.dt
     m.ro_watts = plant.ro_watts(m, m.speed, bus, o.dt)
-    m.battery_watts = plant.battery_amps(m, bus) * bus
+    m.battery_amps = plant.battery_amps(m, bus, o.dt)
+    m.battery_watts = m.battery_amps * bus
     m.resistor_watts = m.resistor * bus * bus
     m.bus_volts = bus
     plant.count_loads(m, (m.short + m.bleeder) * bus * bus, bus, o.dt)

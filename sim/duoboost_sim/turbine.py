@@ -50,6 +50,8 @@ class Turbine:
     furl_time: float = parameter(2.0, "s", 0.2, 60, "time constant of that turn")
     air_density: float = parameter(1.225, "kg/m³", 0.6, 1.5, "density of the air")
     dump_resistance: float = parameter(2.2, "Ω", 0.2, 1000, "the dump load, across the input")
+    guard_voltage: float = parameter(44.0, "V", 0, 100, "the guard brakes above this; 0 for none")
+    guard_hysteresis: float = parameter(2.0, "V", 0.1, 20, "and lets go so much lower")
 
 
 @dataclass

@@ -29,6 +29,9 @@ class Readings:
         self.pv = InputReadings()
         self.wind = InputReadings()
         self.bus_millivolts = 0
+        self.bus_rise = 0  # mV since the tick before
+        self.bus_shift = 0  # mV by which the set point and the shedding follow the battery
+        self.output_milliamps = 0
         self.output_milliwatts = 0  # from all stages, to the RO plant and the battery together
         self.speed = 0  # per mille: the speed reference that was left after fast shedding
         self.dump = 0  # per mille of the time in which the dump load was on

@@ -69,7 +69,15 @@ ROWS = (
         _full_scale("output_current", "A", 4, 1, 5000),
         _full_scale("pv_output_voltage", "V", 325, 250, 600),
         _full_scale("wind_output_voltage", "V", 325, 250, 600),
-        _full_scale("battery_soc", "", 1, 1, 2),
+        _full_scale("battery_soc", "", 1, 0.9, 2),
+        whole("adc_offset", "counts", 0, 0, 80, "What a sensor that gives 0 V reads as."),
+        Setting("switch_current", "A", 95, 20, 1000, "Peak of a MOSFET while the bus is low."),
+        Setting("shortest_pulse", "us", 0.5, 0.05, 5, "That the gate driver passes on."),
+        Setting("stage_turns", "", 5, 1, 20, "Secondary turns for each primary turn."),
+        Setting("stage_leakage", "uH", 7.48, 0.01, 50000, "Secondary's, with the primary shorted."),
+        Setting(
+            "stage_resistance", "ohm", 9.04, 0.01, 200, "In the pulse's path, from the secondary."
+        ),
     )
 )
 

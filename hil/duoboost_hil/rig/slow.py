@@ -11,13 +11,14 @@ from duoboost.control.fast import regulator as r
 from duoboost.link import messages
 from duoboost_hil.rig.state import Bench, kernel
 from duoboost_sim import plant, sensors, steady
-from duoboost_sim.sensors import truth_at
+from duoboost_sim.sensors import reading_of, truth_at
 
 SENT = messages.SLOW_SENT
 ANSWERED = len(messages.SLOW_ANSWER)
 _SPEED, _DUMP, _SWITCHES, _FLOOR, _SETPOINT, _SHED_BOTTOM = map(
     messages.SLOW_ANSWER.index, ("speed", "dump", "switches", "pv_floor", "setpoint", "shed_bottom")
 )
+_LOWEST_PROBED = 12.0  # V: the stage's map ends here
 
 
 @dataclass
@@ -33,13 +34,19 @@ def _order_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: 
     m, shared, answer = s.bench.sensors, s.shared, s.bench.answer
     volts, amps = r.PV_VOLTAGE + 2 * c, r.PV_CURRENT + 2 * c
     minimum = truth_at(m, volts, shared[r.VOLTAGE_MINIMUM + c])
-    usable = source.volts >= minimum if source.kind == plant.SUPPLY else source.kind > plant.SUPPLY
-    own.enabled = answer[c] != 0 and usable
+    own.enabled = answer[c] != 0 and source.kind != plant.NOTHING
     own.floor = min(max(truth_at(m, volts, answer[_FLOOR + c] / 16), minimum, 1.0), 150.0)
     limit = truth_at(m, amps, shared[r.CURRENT_LIMIT + c]) / source.stages
     own.most_amps = min(max(limit, 0.0), 16.0)
-    seen = min(max(int(m.slope[volts] * source.volts + m.shift[volts]), 0), sensors.FULL)
-    own.most_duty = shared[r.CEILING + c * r.VOLTAGE_TABLE + (seen >> 6)] / r.FULL
+    seen = int(reading_of(m, volts, source.volts))
+    if answer[c] == r.PROBING and seen < shared[r.VOLTAGE_MINIMUM + c]:
+        seen, own.floor = shared[r.VOLTAGE_TRIP + c], _LOWEST_PROBED
+    most = shared[r.CEILING + c * r.VOLTAGE_TABLE + (seen >> 6)]
+    bus = int(reading_of(m, r.BUS_VOLTAGE, s.bench.plant.bus_volts))
+    lift = (seen * shared[r.LIFT_Q8 + c] >> 8) - bus - shared[r.PULSE_KNEE]
+    if lift > 0:
+        most = min(most, shared[r.WIDEST_PULSE + r.PULSE_TABLE + min(lift >> 6, r.PULSE_TABLE - 1)])
+    own.most_duty = most / r.FULL
     own.dump_start = truth_at(m, volts, shared[r.DUMP_START + c])
     own.dump_band = r.FULL / r.DUMP_GAIN / max(m.slope[volts], 1e-9)
 
@@ -57,7 +64,8 @@ def _balance(s: SlowBench) -> None:
     pv, wind = b.plant.pv, b.plant.wind
     if o.pv.limited or o.wind.limited or min(pv.duty, wind.duty) < 0.005:
         return
-    amps = b.sent[r.SUM_OUTPUT - r.SUMS] / b.periods - b.sensors.sound_shift[r.OUTPUT_CURRENT]
+    amps = b.sent[r.SUM_OUTPUT - r.SUMS] / b.periods
+    amps -= reading_of(b.sensors, r.OUTPUT_CURRENT, 0.0)
     load = min(max(amps * shared[r.LOAD_SHARE_Q10 + 3] / 1024, 0.0), 2047.0)
     factor = _between(shared, r.LOAD_FACTOR_Q12, load / 64) / 4096
     apart = pv.duty - wind.duty
@@ -76,12 +84,12 @@ def _order(s: SlowBench) -> None:
     _order_input(s, b.plant.wind, o.wind, 1)
 
     ramp = shared[r.RAMP_Q8] / 256 * b.periods
-    seen = m.slope[r.BUS_VOLTAGE] * b.plant.bus_volts + m.shift[r.BUS_VOLTAGE]
+    seen = reading_of(m, r.BUS_VOLTAGE, b.plant.bus_volts)
     start = min(s.reference, seen + r.MAX_ERROR_Q4 / 16) if o.pv.enabled or o.wind.enabled else seen
     s.reference = min(start + ramp, b.answer[_SETPOINT] / 256)
-    ceiling = 0.0
+    ceiling, moved = 0.0, (b.answer[_SETPOINT] - shared[r.SETPOINT_Q8]) / 256
     for c in range(2):
-        stage_counts = shared[r.BUS_CEILING] * 4096 / shared[r.STAGE_SCALE_Q12 + c]
+        stage_counts = (shared[r.BUS_CEILING] + moved) * 4096 / shared[r.STAGE_SCALE_Q12 + c]
         ceiling = max(ceiling, truth_at(m, r.STAGE_VOLTAGE + c, stage_counts))
     o.target = max(min(truth_at(m, r.BUS_VOLTAGE, s.reference), ceiling, 400.0), 1e-3)
     if not (o.pv.enabled or o.wind.enabled):

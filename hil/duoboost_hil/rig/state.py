@@ -63,10 +63,11 @@ def stage_at(scenario: Scenario, frequency: float) -> Stage:
 
 def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Bench:
     spec = dataclasses.replace(connected_plant(scenario), stage=stage_at(scenario, frequency))
+    signals = (*sensors.NAMES, *sensors.SELECT_LINES)
     faults = [
-        (sensors.NAMES.index(f.signal), sensors.FAULT_KINDS.index(f.kind), f.at, f.until, f.value)
+        (signals.index(f.signal), sensors.FAULT_KINDS.index(f.kind), f.at, f.until, f.value)
         for f in scenario.faults
-        if f.signal in sensors.NAMES
+        if f.signal in signals
     ]
     scales = sensors.full_scales(spec.sensors, spec.bus.pv_stages, spec.bus.wind_stages)
     wind_speed, soc = _at_start(scenario, "wind_speed"), _at_start(scenario, "battery_soc")
@@ -75,7 +76,7 @@ def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Benc
     usual = np.array([USUAL.get(name, 0.0) for name in plant.CONDITIONS])
     return Bench(
         model,
-        sensors.model(spec.sensors, scales, faults, scenario.seed, dt),
+        sensors.model(spec.sensors, scales, faults, scenario.seed, dt, spec.adc),
         dt,
         periods,
         conditions=np.repeat(usual[:, None], BLOCK, axis=1),

@@ -104,7 +104,9 @@ def _slow(
     dt, frequency = TICK_MS / 1000, values["pwm_frequency"] // 1000
     periods = values["loop_rate"] * TICK_MS // 1_000_000
     model = state.build(scenario, frequency, dt, periods)
-    orders = steady.Orders(stage_map(state.stage_at(scenario, frequency)), dt)
+    bus = scenario.plant.bus
+    spread = bus.stage_spread if max(bus.pv_stages, bus.wind_stages) > 1 else 0.0
+    orders = steady.Orders(stage_map(state.stage_at(scenario, frequency), spread), dt)
     record = as_record(slow.SlowBench(model, orders, np.array(Controller(values).shared)))
     exchange = _exchanges(record.bench, "slow", target, slow.tick_held, record)
 

@@ -4,8 +4,9 @@ import dataclasses
 
 from duoboost_hil.client.setting_values import Value
 from duoboost_hil.scenario.reader import Scenario
-from duoboost_sim import battery, ro, sensors, turbine
+from duoboost_sim import adc, battery, ro, sensors, turbine
 from duoboost_sim.spec import PlantSpec
+from duoboost_sim.stage import physics
 
 __all__ = ["firmware_settings", "plant_settings"]
 
@@ -36,6 +37,7 @@ def connected_plant(scenario: Scenario) -> PlantSpec:
 def plant_settings(spec: PlantSpec) -> dict[str, Value]:
     """The settings that describe this plant. Gains and feed-forward stay as they are tuned."""
     scales = sensors.full_scales(spec.sensors, spec.bus.pv_stages, spec.bus.wind_stages)
+    gain, offset = adc.known_errors(spec.adc)
     settings: dict[str, Value] = {
         "pv_source": spec.bus.pv_source,
         "wind_source": spec.bus.wind_source,
@@ -43,10 +45,13 @@ def plant_settings(spec: PlantSpec) -> dict[str, Value]:
         "wind_stages": spec.bus.wind_stages,
         "pwm_frequency": round(spec.stage.frequency),
         "loop_rate": round(spec.stage.frequency),
-        **{f"{name}_full_scale": scale for name, scale in scales.items()},
+        **{f"{name}_full_scale": round(scale / gain, 3) for name, scale in scales.items()},
+        "adc_offset": round(offset),
+        "shortest_pulse": round(max(spec.bus.shortest_pulse * 1e6, 0.05), 3),
     }
     if spec.sensors.noise < 0.5:  # so quiet a sensor would be taken for a stuck one
         settings["stuck_time"] = 0
+    settings |= physics.firmware_settings(spec.stage)
     settings |= turbine.firmware_settings(spec.turbine)
     settings |= ro.firmware_settings(spec.ro)
     settings |= battery.firmware_settings(spec.battery)

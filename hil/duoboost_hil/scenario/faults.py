@@ -16,9 +16,12 @@ _SENSOR_KINDS: dict[str, _Value] = {
     "noise": (None, 0, 1000),
     "delayed": (None, 0, 60),
     "intermittent": (0.5, 0, 1),
+    "spikes": (None, 0, 1),
+    "drift": (None, -1e7, 1e7),
 }
 KINDS: dict[str, dict[str, _Value]] = {
     **dict.fromkeys(SENSORS, _SENSOR_KINDS),
+    **{f"multiplexer_{line}": {"stuck": (0.0, 0, 1)} for line in (0, 1)},
     "bus": {"short": (0.1, 0.001, 1e6)},
     **{part: {"open": None} for part in ("pv", "wind", "battery", "load")},
     "link": dict.fromkeys(("dropped", "corrupted", "repeated", "late"), (0.01, 0, 1)),
@@ -47,7 +50,10 @@ def parse_fault(keys: Keys, duration: float) -> Fault:
     if until <= at:
         raise keys.error(f"it ends at {until:g} s, and starts at {at:g} s. Raise 'until'.")
     if (value := KINDS[signal][kind]) is not None:
-        return Fault(signal, kind, at, until, keys.number("value", *value))
+        size = keys.number("value", *value)
+        if signal.startswith("multiplexer") and size not in (0, 1):
+            raise keys.error(f"a select line cannot be stuck at {size:g}. Give 0 or 1.")
+        return Fault(signal, kind, at, until, size)
     if keys.number("value", 0.0):
         raise keys.error(f"a fault of kind '{kind}' takes no value. Remove it.")
     return Fault(signal, kind, at, until)

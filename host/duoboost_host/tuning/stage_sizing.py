@@ -73,7 +73,7 @@ def _point(parts: stage.Stage, wanted: Specification, vin: float) -> Point:
         return Point(vin, ideal)
     m = as_record(stage.model(parts))
     state = stage.settle(m, vin, vout, duty)
-    *_, amps_in, amps_out, _, peak = period(m, vin, vout, duty, *state)
+    *_, amps_in, amps_out, _, peak, _ = period(m, vin, vout, duty, *state)
     return Point(vin, ideal, duty, vout * amps_out / (vin * amps_in), peak, state[0] > 1e-3)
 
 

@@ -33,6 +33,8 @@ class StageModel:
     c1_voltage: float = 0.0
     c2_voltage: float = 0.0
     loss: float = 0.0  # J so far
+    switch_amps: float = 0.0  # the MOSFET's peaks in the last period
+    switch_volts: float = 0.0
 
 
 @kernel
@@ -222,14 +224,16 @@ def _drain(
 @kernel
 def period(
     m: StageModel, vin: float, vbus: float, duty: float, im: float, v1: float, v2: float
-) -> tuple[float, float, float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float, float, float]:
     """One period from the state (magnetising current, C1 voltage, C2 voltage). Changes nothing.
 
-    Returns the next state, the mean currents in and out, the heat (J) and the switch's peak (A).
+    Returns the next state, the mean currents in and out, the heat (J), and the switch's peak
+    current and voltage.
     """
     on = min(max(duty, 0.0), 1.0) * m.period
     left = m.period - on
     taken = given = heat = peak = 0.0
+    blocked = vin
     if on > 1e-12:
         if im > 0.0:  # continuous conduction: the flux in the leakage is lost at each hand-over
             kept = im / (1.0 + m.leakage / ((1.0 + m.ratio) ** 2 * m.inductance))
@@ -237,6 +241,7 @@ def period(
         im, v1, v2, amps, taken, given, lost = _switch_on(m, vin, vbus, on, im, v1, v2)
         heat += lost
         peak = im + (1.0 + m.ratio) * amps
+        blocked += v1 + m.diode_drop + (m.esr + m.diode_resistance) * (im + m.ratio * amps)
         if amps > 0.0:
             im, v1, v2, span, drawn, out, lost = _commutate(m, vin, vbus, left, amps, im, v1, v2)
             left, taken, given, heat = left - span, taken + drawn, given + out, heat + lost
@@ -251,4 +256,4 @@ def period(
     if left > 0.0 and (im < 0.0 or overcharged):
         im, v1, v2, out, lost = _drain(m, vbus, left, min(im, 0.0), v1, v2)
         given, heat = given + out, heat + lost
-    return im, v1, v2, taken / m.period, given / m.period, heat, peak
+    return im, v1, v2, taken / m.period, given / m.period, heat, peak, blocked

@@ -8,6 +8,7 @@ import numpy as np
 
 from duoboost_sim.compiled import as_record, kernel
 from duoboost_sim.stage import physics
+from duoboost_sim.stage.circuit import period
 
 _BUS_STEP, _BUSES = 20.0, 13
 _LOWEST_INPUT, _INPUT_STEP, _INPUTS = 12.0, 3.0, 13
@@ -18,17 +19,23 @@ _ROOT_STEP, _ROOTS = 0.25, 17  # of the input current, up to 16 A
 class StageMap:
     duty: np.ndarray
     ratio: np.ndarray  # output current over input current
+    switch_amps: np.ndarray  # the MOSFET's peaks
+    switch_volts: np.ndarray
 
 
 @kernel
-def _sweep(m: physics.StageModel, vin: float, vbus: float, points: np.ndarray) -> int:
-    """Fill `points` with (duty, root of amps in, ratio) up to 16 A. Returns how many."""
+def _sweep(
+    m: physics.StageModel, odd: physics.StageModel, vin: float, vbus: float, points: np.ndarray
+) -> int:
+    """Fill `points` with (duty, root of amps in, ratio, odd's peaks) to 16 A. Returns how many."""
     duty, count = 0.002, 0
     while count < len(points):
         amps_in, amps_out = physics.steady(m, vin, vbus, duty)
         points[count, 0] = duty
         points[count, 1] = math.sqrt(max(amps_in, 0.0))
         points[count, 2] = amps_out / max(amps_in, 1e-12)
+        im, v1, v2 = physics.settle(odd, vin, vbus, duty)
+        points[count, 3], points[count, 4] = period(odd, vin, vbus, duty, im, v1, v2)[6:]
         count += 1
         if amps_in > 16.0 or duty >= 0.9:
             break
@@ -37,18 +44,22 @@ def _sweep(m: physics.StageModel, vin: float, vbus: float, points: np.ndarray) -
 
 
 @functools.lru_cache(maxsize=8)
-def stage_map(part: physics.Stage) -> StageMap:
-    m = as_record(physics.model(part))
+def stage_map(part: physics.Stage, spread: float = 0.0) -> StageMap:
+    """The peaks are those of a stage whose parts are less by `spread`, at the same duty."""
+    m, odd = (as_record(physics.model(each)) for each in (part, physics.heaviest(part, spread)))
     shape = (_BUSES, _INPUTS, _ROOTS)
-    tables = StageMap(np.zeros(shape), np.zeros(shape))
+    tables = StageMap(*np.zeros((4, *shape)))
     roots = np.arange(_ROOTS) * _ROOT_STEP
-    points = np.zeros((32, 3))
+    points = np.zeros((32, 5))
     for bus, row in np.ndindex(_BUSES, _INPUTS):
-        count = _sweep(m, _LOWEST_INPUT + row * _INPUT_STEP, max(bus * _BUS_STEP, 1.0), points)
-        duty, root, ratio = points[:count].T
+        vin = _LOWEST_INPUT + row * _INPUT_STEP
+        count = _sweep(m, odd, vin, max(bus * _BUS_STEP, 1.0), points)
+        duty, root, ratio, amps, volts = points[:count].T
         root = np.maximum.accumulate(root)
         tables.duty[bus, row] = np.interp(roots, np.append(0, root), np.append(0, duty))
         tables.ratio[bus, row] = np.interp(roots, root, ratio)
+        tables.switch_amps[bus, row] = np.interp(roots, np.append(0, root), np.append(0, amps))
+        tables.switch_volts[bus, row] = np.interp(roots, root, volts)
     return tables
 
 

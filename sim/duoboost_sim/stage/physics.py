@@ -1,5 +1,6 @@
 """The coupled-inductor step-up stage: its components, one PWM period, and its steady state."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -28,6 +29,24 @@ class Stage:
     snubber: float = parameter(1e-9, "F", 1e-11, 1e-8, "across the MOSFET")
 
 
+def heaviest(stage: Stage, spread: float) -> Stage:
+    """The one of several in parallel that takes the most: less inductance, and less ESR."""
+    less = 1 - spread
+    return dataclasses.replace(stage, inductance=stage.inductance * less, esr=stage.esr * less)
+
+
+def firmware_settings(stage: Stage) -> dict[str, float]:
+    """What an installer would enter, from the parts' data sheets and an LCR meter."""
+    n = stage.turns_ratio
+    ohms = 2 * stage.esr + stage.diode_resistance + stage.secondary_resistance
+    ohms += stage.switch_resistance * (n + 1) ** 2 + stage.primary_resistance * n**2
+    return {
+        "stage_turns": round(n, 3),
+        "stage_leakage": round(min(max(model(stage).leakage * 1e6, 0.01), 50000), 2),
+        "stage_resistance": round(min(ohms, 200), 2),
+    }
+
+
 def model(stage: Stage) -> StageModel:
     """A discharged stage."""
     secondary = stage.inductance * stage.turns_ratio**2
@@ -50,10 +69,11 @@ def model(stage: Stage) -> StageModel:
 @kernel
 def step(m: StageModel, vin: float, vbus: float, duty: float) -> tuple[float, float]:
     """Advance one PWM period. Returns the mean currents from the input and into the bus."""
-    m.magnetising, m.c1_voltage, m.c2_voltage, amps_in, amps_out, heat, _ = period(
+    m.magnetising, m.c1_voltage, m.c2_voltage, amps_in, amps_out, heat, peak, blocked = period(
         m, vin, vbus, duty, m.magnetising, m.c1_voltage, m.c2_voltage
     )
     m.loss += heat
+    m.switch_amps, m.switch_volts = peak, blocked
     return amps_in, amps_out
 
 
@@ -130,7 +150,7 @@ def steady(m: StageModel, vin: float, vbus: float, duty: float) -> tuple[float, 
     im, v1, v2 = _guess(m, vin, vbus)
     total_in = total_out = 0.0
     for count in range(2 * _LONG_RUN):
-        im, v1, v2, amps_in, amps_out, _, _ = period(m, vin, vbus, duty, im, v1, v2)
+        im, v1, v2, amps_in, amps_out = period(m, vin, vbus, duty, im, v1, v2)[:5]
         if count >= _LONG_RUN:
             total_in, total_out = total_in + amps_in, total_out + amps_out
     return total_in / _LONG_RUN, total_out / _LONG_RUN

@@ -11,11 +11,17 @@ INPUT_MINIMUM_MILLIVOLTS = 12_000
 DISAGREEMENT_MILLIVOLTS = 8_000  # twice what two sensors of 0.9% can differ by
 STALL_MS = 500
 _NEVER = FULL_COUNT + 1
+_UNLOADED_PER_MILLE = 650  # of switch_current
+_PWM_STEPS = 20  # of duty: two counts of a PWM, which rounds down
 
 
 def counts(values: dict[str, int], sensor: str, thousandths: int, fraction_bits: int = 0) -> int:
     full_scale = values[sensor + "_full_scale"]
     return ((thousandths * FULL_COUNT << fraction_bits) + full_scale // 2) // full_scale
+
+
+def reading(values: dict[str, int], sensor: str, thousandths: int) -> int:
+    return counts(values, sensor, thousandths) + values["adc_offset"] // 1000
 
 
 def square_root(square: int) -> int:
@@ -48,7 +54,7 @@ def _load_voltage_tables(shared: array, values: dict[str, int], c: int) -> None:
     headroom = values["duty_headroom"] * r.FULL // 1000
     factor = load_factor_q12(values["stage_power"] // 100 * 4096 // 1000)
     for index in range(r.VOLTAGE_TABLE):
-        millivolts = index * 64 * full_scale // FULL_COUNT
+        millivolts = (index * 64 - values["adc_offset"] // 1000) * full_scale // FULL_COUNT
         duty = feedforward(duties, millivolts)
         # The ceiling stands in for a blind current sensor. Current rises steeply once conduction
         # is continuous, and under 20 V the feed-forward is already near that.
@@ -68,13 +74,15 @@ def _load_input(shared: array, values: dict[str, int], c: int) -> None:
 
     stage_scale = values[channel + "_output_voltage_full_scale"] << 12
     shared[r.STAGE_SCALE_Q12 + c] = stage_scale // values["bus_voltage_full_scale"]
-    shared[r.VOLTAGE_MINIMUM + c] = counts(values, volts, INPUT_MINIMUM_MILLIVOLTS)
-    shared[r.CURRENT_LIMIT + c] = counts(values, amps, values["current_limit"] * stages)
-    shared[r.VOLTAGE_TRIP + c] = counts(values, volts, values["input_trip"])
-    shared[r.CURRENT_TRIP + c] = counts(values, amps, values["current_trip"] * stages)
+    lift = (values["stage_turns"] + 1000) * full_scale * 256 // 1000
+    shared[r.LIFT_Q8 + c] = lift // values["bus_voltage_full_scale"] + 1
+    shared[r.VOLTAGE_MINIMUM + c] = reading(values, volts, INPUT_MINIMUM_MILLIVOLTS)
+    shared[r.CURRENT_LIMIT + c] = reading(values, amps, values["current_limit"] * stages)
+    shared[r.VOLTAGE_TRIP + c] = reading(values, volts, values["input_trip"])
+    shared[r.CURRENT_TRIP + c] = reading(values, amps, values["current_trip"] * stages)
     if source == converter.NOTHING:  # its sensors may be absent, and their pins floating
         shared[r.VOLTAGE_TRIP + c] = shared[r.CURRENT_TRIP + c] = _NEVER
-    dump_start = counts(values, volts, values["dump_voltage"])
+    dump_start = reading(values, volts, values["dump_voltage"])
     shared[r.DUMP_START + c] = dump_start if source == converter.TURBINE else _NEVER
     shared[r.FLOOR_KP + c] = (values["floor_kp"] * full_scale << 20) // (1_000_000 * FULL_COUNT)
     shared[r.FLOOR_KI + c] = floor_integral_gain(values, full_scale)
@@ -84,6 +92,27 @@ def _load_input(shared: array, values: dict[str, int], c: int) -> None:
 def floor_integral_gain(values: dict[str, int], full_scale: int) -> int:
     gain = (values["floor_ki"] * full_scale << 24) // (1000 * FULL_COUNT * values["loop_rate"])
     return max(1, min(gain, (1 << 30) >> 16))
+
+
+def _load_pulse_tables(shared: array, values: dict[str, int]) -> None:
+    """With the switch on, the input and both windings drive the bus through an R-L loop.
+
+    The switch carries that current times the turns plus one. It reaches I after about
+    L I / (V - R I / 2), where V is the lift above the bus. Without a load, less current will do.
+    """
+    turns, rate = values["stage_turns"] + 1000, values["pwm_frequency"] // 1000
+    shortest = values["shortest_pulse"] * rate * (r.FULL + 1) // 1_000_000_000 + _PWM_STEPS
+    loaded = values["switch_current"] * 1000 // turns
+    unloaded = loaded * _UNLOADED_PER_MILLE // 1000
+    knee = unloaded * values["stage_resistance"] // 2000
+    shared[r.PULSE_KNEE] = counts(values, "bus_voltage", knee)
+    for table, milliamps in enumerate((unloaded, loaded)):
+        for index in range(r.PULSE_TABLE):
+            lift = knee + (index * 64 + 32) * values["bus_voltage_full_scale"] // FULL_COUNT
+            lift -= milliamps * values["stage_resistance"] // 2000
+            nanos = values["stage_leakage"] * milliamps // lift if lift > 0 else 1_000_000
+            duty = min(nanos * rate * r.FULL // 1_000_000_000, r.FULL)
+            shared[r.WIDEST_PULSE + table * r.PULSE_TABLE + index] = max(duty, shortest)
 
 
 def _load_probe(shared: array, values: dict[str, int]) -> None:
@@ -98,17 +127,21 @@ def _load_probe(shared: array, values: dict[str, int]) -> None:
     shared[r.PROBE] = 0
 
 
-def load_bus_levels(shared: array, values: dict[str, int], full_scale: int) -> None:
-    """The two levels that follow the bus sensor's corrected full scale."""
-    bottom = values["shed_voltage"] - converter.SHED_BAND_MILLIVOLTS
-    shared[r.SETPOINT_Q8] = (values["bus_setpoint"] * FULL_COUNT << 8) // full_scale
-    shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale
+def load_bus_levels(shared: array, values: dict[str, int], full_scale: int, shift: int = 0) -> None:
+    """The levels that follow the bus sensor's corrected full scale, and move by `shift` mV."""
+    offset, setpoint = values["adc_offset"] // 1000, values["bus_setpoint"] + shift
+    bottom = values["shed_voltage"] + shift - converter.SHED_BAND_MILLIVOLTS
+    shared[r.SETPOINT_Q8] = (setpoint * FULL_COUNT << 8) // full_scale + (offset << 8)
+    shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale + offset
+    # The stages' sensors are held to the ceiling too, and they need no correction.
+    nominal = values["bus_voltage_full_scale"]
+    ceiling = setpoint * converter.CEILING_PER_MILLE // 1000 * nominal // min(full_scale, nominal)
+    shared[r.BUS_CEILING] = reading(values, "bus_voltage", min(ceiling, values["bus_trip"] - 3000))
 
 
 def load_settings(shared: array, values: dict[str, int]) -> None:
     """All but the bus levels, which the meter loads."""
     rate = values["loop_rate"] // 1000
-    setpoint = values["bus_setpoint"]
 
     def bus(millivolts: int, fraction_bits: int = 0) -> int:
         return counts(values, "bus_voltage", millivolts, fraction_bits)
@@ -120,8 +153,7 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
         shared[r.KI] = 0  # the interrupt must not meet a new shift with the old multiplier
         shared[r.KI_SHIFT] = shift
     shared[r.KI] = multiplier
-    shared[r.BUS_CEILING] = bus(setpoint * converter.CEILING_PER_MILLE // 1000)
-    shared[r.BUS_TRIP] = bus(values["bus_trip"])
+    shared[r.BUS_TRIP] = reading(values, "bus_voltage", values["bus_trip"])
     shared[r.OUTPUT_TRIP] = FULL_COUNT * 97 // 100
     shared[r.COUNT_LIMIT] = min(rate * STALL_MS // 1000, (1 << 31) // (r.FULL + 1) - 1)
     shared[r.DISAGREEMENT] = bus(DISAGREEMENT_MILLIVOLTS)
@@ -134,6 +166,7 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
         shared[r.LOAD_SHARE_Q10 + alive] = min(share, 1 << 17)
     for index in range(33):
         shared[r.LOAD_FACTOR_Q12 + index] = load_factor_q12(index * 256)
+    _load_pulse_tables(shared, values)
     _load_probe(shared, values)
     _load_input(shared, values, 0)
     _load_input(shared, values, 1)

@@ -64,43 +64,55 @@ _FLOOR_INTEGRAL_Q24 = const(44)  # x2
 _LAST_AMPS = const(46)  # x2
 _SETTLED = const(48)  # x2: the feed-forward that C1 and C2 are charged for
 _OVERLOAD = const(50)  # x2
-ENABLED = const(52)  # x2
+ENABLED = const(52)  # x2: 0, 1 or PROBING
 FLOOR_Q4 = const(54)  # x2; 0 turns the floor off
+_LAST_VOLTS = const(56)  # x2, plus _DOUBTED after a reading that was set aside
 
 # Settings in fixed point.
-STAGE_SCALE_Q12 = const(56)  # x2
-VOLTAGE_MINIMUM = const(58)  # x2
-VOLTAGE_TRIP = const(60)  # x2
-CURRENT_LIMIT = const(62)  # x2
-CURRENT_TRIP = const(64)  # x2
-DUMP_START = const(66)  # x2
-FLOOR_KP = const(68)  # x2
-FLOOR_KI = const(70)  # x2
-SETPOINT_Q8 = const(72)
-SHED_BOTTOM = const(73)
-SHED_GAIN = const(74)
-RAMP_Q8 = const(75)
-KP = const(76)
-KI = const(77)
-KI_SHIFT = const(78)
-BUS_CEILING = const(79)
-BUS_TRIP = const(80)
-OUTPUT_TRIP = const(81)
-OUTPUT_ZERO = const(82)
-COUNT_LIMIT = const(83)
-DISAGREEMENT = const(84)
-PROBE_STEP_Q24 = const(85)
-LOAD_SHARE_Q10 = const(86)  # four, by _ALIVE
+STAGE_SCALE_Q12 = const(58)  # x2
+VOLTAGE_MINIMUM = const(60)  # x2
+VOLTAGE_TRIP = const(62)  # x2
+CURRENT_LIMIT = const(64)  # x2
+CURRENT_TRIP = const(66)  # x2
+DUMP_START = const(68)  # x2
+FLOOR_KP = const(70)  # x2
+FLOOR_KI = const(72)  # x2
+LIFT_Q8 = const(74)  # x2: the stage's output while its switch is on, in bus counts for each count
 
-_PROBE_PHASE_Q24 = const(90)
+# What the bus's pass uses. It reaches the 32 slots from _FAR in the same way.
+_FAR = const(76)
+SETPOINT_Q8 = const(76)
+SHED_BOTTOM = const(77)
+SHED_GAIN = const(78)
+RAMP_Q8 = const(79)
+KP = const(80)
+KI = const(81)
+KI_SHIFT = const(82)
+BUS_CEILING = const(83)
+BUS_TRIP = const(84)
+OUTPUT_TRIP = const(85)
+OUTPUT_ZERO = const(86)
+COUNT_LIMIT = const(87)
+DISAGREEMENT = const(88)
+PROBE_STEP_Q24 = const(89)
+LOAD_SHARE_Q10 = const(90)  # four, by _ALIVE
+_PROBE_PHASE_Q24 = const(94)
+_LAST_BUS = const(95)
+_SHORTED = const(96)  # the last output reading was over its trip
+PULSE_KNEE = const(97)  # bus counts of lift above the bus, under which no pulse is too long
 
 # Tables.
-LOAD_FACTOR_Q12 = const(91)  # 33, by output current for each stage, 0..1 A
-SINE = const(124)  # 64, offset by FULL
-FEEDFORWARD = const(188)  # 65 x2, by input voltage
-CEILING = const(318)  # 65 x2, by input voltage
+LOAD_FACTOR_Q12 = const(98)  # 33, by output current for each stage, 0..1 A
+SINE = const(131)  # 64, offset by FULL
+FEEDFORWARD = const(195)  # 65 x2, by input voltage
+CEILING = const(325)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
-SIZE = const(448)
+WIDEST_PULSE = const(455)  # 64 with no load and 64 with one, by lift above the knee
+PULSE_TABLE = const(64)
+SIZE = const(583)
+
+# A value of ENABLED: switch although the voltage reads too low, as if it were the highest allowed.
+PROBING = const(2)
 
 # Bits of TRIPS. The wind input's bit is the next one up.
 TRIP_BUS = const(1)
@@ -116,7 +128,10 @@ MAX_ERROR_Q4 = const(3072)  # 16 V of bus error
 MAX_FLOOR_ERROR_Q4 = const(4096)  # 3 V of input error
 DUMP_GAIN = const(640)  # fully on 1.25 V above its start
 _INTEGRAL_ZERO = const(3 << 26)  # the integral spans a duty of -0.75 to 0.75
-_SHORTED_DUTY = const(4200)  # draws 11 A from 40 V into an empty bus
+_LOADED = const(96)  # 47 mA from each stage
+_JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
+_DOUBTED = const(8192)
+_CHARGING = const(3)  # a rise of more than this in one period is 8 A into the input capacitors
 _OVERLOAD_HIT = const(32)  # it leaks by 1 a period
 _OVERLOAD_TRIP = const(256)
 _SETTLE_SHIFT = const(5)  # C1 and C2 recharge in about 32 periods
@@ -125,8 +140,10 @@ _SETTLE_SHIFT = const(5)  # C1 and C2 recharge in about 32 periods
 @micropython.viper
 def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
     # Compiled viper keeps only `s` and `x` in registers, so the work goes through those two.
+    whole = s
+    far = ptr32(uint(s) + 4 * _FAR)
     x = s[COUNT]
-    if x >= s[COUNT_LIMIT]:
+    if x >= far[COUNT_LIMIT - _FAR]:
         s[TRIPS] = s[TRIPS] | TRIP_STALL
         s[PV_DUTY] = 0
         s[WIND_DUTY] = 0
@@ -137,67 +154,115 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
 
     x = s[BATTERY_SOC]
     s[SUM_SOC] = s[SUM_SOC] + x
-
     x = s[OUTPUT_CURRENT]
     s[SUM_OUTPUT] = s[SUM_OUTPUT] + x
-    if x > s[OUTPUT_TRIP]:
-        s[TRIPS] = s[TRIPS] | TRIP_SHORT
+    amps = x
+    x = s[BUS_VOLTAGE]
+    s[SUM_BUS] = s[SUM_BUS] + x
+    bus = x
+    first = s[STAGE_VOLTAGE]
+    x = s[STAGE_VOLTAGE + 1]
+    alive = s[_ALIVE]
+
+    # Three sensors read the bus. Bring the stages' two to its scale.
+    s = ptr32(uint(s) + 4 * _NEAR)
+    x = x * s[STAGE_SCALE_Q12 + 1 - _NEAR] + 2048 >> 12
+    s[SUM_STAGE + 1 - _NEAR] = s[SUM_STAGE + 1 - _NEAR] + x
+    second = x
+    x = first * s[STAGE_SCALE_Q12 - _NEAR] + 2048 >> 12
+    s[SUM_STAGE - _NEAR] = s[SUM_STAGE - _NEAR] + x
+    first = x
+
+    # One alarming reading skips a pulse. Only two in a row, or two sensors, do more than that.
+    s = far
+    barred = 0  # a bit for each input
+    x = s[BUS_CEILING - _FAR]
+    if first > x:
+        barred = 1
+    if second > x:
+        barred |= 2
+    if bus > x:
+        barred = 3
+    if amps > s[OUTPUT_TRIP - _FAR]:
+        barred = 3
+        if s[_SHORTED - _FAR]:
+            whole[TRIPS] = whole[TRIPS] | TRIP_SHORT
+        s[_SHORTED - _FAR] = 1
+    else:
+        s[_SHORTED - _FAR] = 0
+
+    # The vote: when neither stage bears the bus sensor out, the middle reading is the bus.
+    x = s[DISAGREEMENT - _FAR]
+    if second > bus + x or second < bus - x:
+        whole[SUM_DISAGREED + 1] = whole[SUM_DISAGREED + 1] + 1
+        if first > bus + x or first < bus - x:
+            whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
+            if first > bus:
+                if second > bus:
+                    bus = first if first < second else second
+            elif second < bus:
+                bus = first if first > second else second
+    elif first > bus + x or first < bus - x:
+        whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
 
     # The feed-forward duty is a table of input voltage times a table of load.
-    x -= s[OUTPUT_ZERO]
-    x = x * s[LOAD_SHARE_Q10 + s[_ALIVE]] >> 10
+    x = amps
+    x -= s[OUTPUT_ZERO - _FAR]
+    x = x * s[LOAD_SHARE_Q10 - _FAR + alive] >> 10
+    pulses = WIDEST_PULSE + PULSE_TABLE if x > _LOADED else WIDEST_PULSE
     if x >> 11:
         x = 0 if x < 0 else 2047
-    if s[BUS_VOLTAGE] < 1024:  # a low bus takes the same current at a far smaller duty
-        x = x * s[BUS_VOLTAGE] >> 10
-    row = ptr32(uint(s) + (x >> 6 << 2) + 4 * LOAD_FACTOR_Q12)
+    if bus < 1024:  # a low bus takes the same current at a far smaller duty
+        x = x * bus >> 10
+    row = ptr32(uint(s) + (x >> 6 << 2) + 4 * (LOAD_FACTOR_Q12 - _FAR))
     x &= 63
     x *= row[1] - row[0]
     load = row[0] + (x >> 6)
 
-    x = s[BUS_VOLTAGE]
-    bus = x
-    s[SUM_BUS] = s[SUM_BUS] + x
-    if x > s[BUS_TRIP]:
-        s[TRIPS] = s[TRIPS] | TRIP_BUS
+    knee = bus + s[PULSE_KNEE - _FAR]
+    x = s[_LAST_BUS - _FAR]
+    s[_LAST_BUS - _FAR] = bus
+    if x > s[BUS_TRIP - _FAR] and bus > s[BUS_TRIP - _FAR]:
+        whole[TRIPS] = whole[TRIPS] | TRIP_BUS
+    if x < bus:
+        x = bus
 
     # Soft start: the reference ramps, and is never far above the bus.
-    if s[_ALIVE]:
+    if alive:
         limit = x + (MAX_ERROR_Q4 >> 4) << 8
     else:
-        limit = x << 8
-        s[_REFERENCE_Q8] = limit
-        s[_INTEGRAL_Q28] = _INTEGRAL_ZERO
-    x = s[_REFERENCE_Q8]
-    x += s[RAMP_Q8]
+        limit = bus << 8
+        whole[_REFERENCE_Q8] = limit
+        whole[_INTEGRAL_Q28] = _INTEGRAL_ZERO
+    x = whole[_REFERENCE_Q8]
+    x += s[RAMP_Q8 - _FAR]
     if x > limit:
         x = limit
-    if x > s[SETPOINT_Q8]:
-        x = s[SETPOINT_Q8]
-    s[_REFERENCE_Q8] = x
+    if x > s[SETPOINT_Q8 - _FAR]:
+        x = s[SETPOINT_Q8 - _FAR]
+    whole[_REFERENCE_Q8] = x
     x >>= 4
     x -= bus << 4
     if x < -MAX_ERROR_Q4:
         x = -MAX_ERROR_Q4
+    elif x > MAX_ERROR_Q4:
+        x = MAX_ERROR_Q4
     error = x
 
-    x = x * s[KP] >> 6
-    x += (s[_INTEGRAL_Q28] - _INTEGRAL_ZERO) >> 12
-    if bus < 256 and x > _SHORTED_DUTY:  # the current limit alone is too slow for a dead short
-        x = _SHORTED_DUTY
-    s[PI_DUTY] = x
+    x = x * s[KP - _FAR] >> 6
+    x += (whole[_INTEGRAL_Q28] - _INTEGRAL_ZERO) >> 12
+    whole[PI_DUTY] = x
     effort = x
-    if s[PROBE_STEP_Q24]:
-        x = (s[_PROBE_PHASE_Q24] + s[PROBE_STEP_Q24]) & 0xFFFFFF
-        s[_PROBE_PHASE_Q24] = x
-        x = s[SINE + (x >> 18)] - FULL
-        s[PROBE] = x
+    if s[PROBE_STEP_Q24 - _FAR]:
+        x = (s[_PROBE_PHASE_Q24 - _FAR] + s[PROBE_STEP_Q24 - _FAR]) & 0xFFFFFF
+        s[_PROBE_PHASE_Q24 - _FAR] = x
+        x = s[SINE - _FAR + (x >> 18)] - FULL
+        whole[PROBE] = x
         effort += x
 
-    whole = s
     alive = 0
     ruled = 0  # bits 0 and 1: CURTAILED; bit 2: some gate is switching
-    dump = s[DUMP_WANTED]
+    dump = whole[DUMP_WANTED]
     c = 0
     while c < 2:
         # Pointers to this input's twins make every index a constant, at a third of the cost.
@@ -210,32 +275,31 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
 
         x = volts
         s[SUM_VOLTAGE - _NEAR] = s[SUM_VOLTAGE - _NEAR] + x
+        last = s[_LAST_VOLTS - _NEAR]
+        s[_LAST_VOLTS - _NEAR] = x
         if x > s[VOLTAGE_TRIP - _NEAR]:
+            barred |= c + 1
+        if x - last + _JUMP >> 9:  # a jump is believed when the next reading jumps too
+            if last < _DOUBTED:
+                s[_LAST_VOLTS - _NEAR] = last + _DOUBTED
+                volts = x = last
+            else:
+                last -= _DOUBTED
+        if x > s[VOLTAGE_TRIP - _NEAR] and last > s[VOLTAGE_TRIP - _NEAR]:
             whole[TRIPS] = whole[TRIPS] | (TRIP_VOLTAGE << c)
         if x > s[DUMP_START - _NEAR]:
             x = (x - s[DUMP_START - _NEAR]) * DUMP_GAIN
             if x > dump:
                 dump = x
 
-        # The stage's own output sensor stands in when the bus sensor reads low.
-        x = own[STAGE_VOLTAGE]
-        x = x * s[STAGE_SCALE_Q12 - _NEAR] + 2048 >> 12
-        s[SUM_STAGE - _NEAR] = s[SUM_STAGE - _NEAR] + x
-        highest = x
-        x -= bus
-        if x < 0:
-            x = 0 - x
-            highest = bus
-        if x > whole[DISAGREEMENT]:
-            s[SUM_DISAGREED - _NEAR] = s[SUM_DISAGREED - _NEAR] + 1
-
         x = amps
         s[SUM_CURRENT - _NEAR] = s[SUM_CURRENT - _NEAR] + x
         if x > s[CURRENT_TRIP - _NEAR]:
-            # An input step draws a surge for a period or two. Skip the pulse; trip if it recurs.
-            # A tracked source may also be charging its own capacitors, with the gate already off.
-            limit = 0
-            if own[PV_DUTY] or not s[FLOOR_Q4 - _NEAR]:
+            # The sensor is ahead of the input capacitors, which a rising source charges, as may a
+            # tracked one whose gate is already off. Else skip the pulse, and trip if it recurs.
+            limit = own[PV_DUTY]
+            if volts <= last + _CHARGING and (limit or not s[FLOOR_Q4 - _NEAR]):
+                limit = 0
                 x = s[_OVERLOAD - _NEAR]
                 if x < _OVERLOAD_TRIP:
                     s[_OVERLOAD - _NEAR] = x + _OVERLOAD_HIT
@@ -253,8 +317,14 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         s[_LAST_AMPS - _NEAR] = amps
 
         x = volts
+        if x < s[VOLTAGE_MINIMUM - _NEAR]:
+            if s[ENABLED - _NEAR] == PROBING:
+                volts = x = s[VOLTAGE_TRIP - _NEAR]
+            else:
+                x = last if last >= s[VOLTAGE_MINIMUM - _NEAR] else 0
+                volts = x
         if (
-            x < s[VOLTAGE_MINIMUM - _NEAR]
+            not x
             or not s[ENABLED - _NEAR]
             or (whole[TRIPS] and whole[TRIPS] & (_STOPS_BOTH | _STOPS_ONE << c))
         ):
@@ -265,7 +335,16 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             continue
         alive = c + 1 + alive
 
-        x >>= 6
+        # The stage feeds the bus while its switch is on, and only time limits that current.
+        x = x * s[LIFT_Q8 - _NEAR] >> 8
+        x -= knee
+        if x > 0:
+            x >>= 6
+            x = whole[pulses + (x if x < PULSE_TABLE else PULSE_TABLE - 1)]
+            if x < limit:
+                limit = x
+
+        x = volts >> 6
         x += c * VOLTAGE_TABLE
         row = ptr32(uint(whole) + (x + FEEDFORWARD << 2))
         x = row[CEILING - FEEDFORWARD]
@@ -321,7 +400,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             x = limit
             if x < 0:
                 x = 0
-        if highest > whole[BUS_CEILING]:
+        if barred and barred & c + 1:
             x = 0
         own[PV_DUTY] = x
         s[SUM_DUTY - _NEAR] = s[SUM_DUTY - _NEAR] + x
@@ -339,8 +418,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
 
     x = error
     if ruled & (3 if x > 0 else 4):
-        x *= s[KI]
-        x >>= s[KI_SHIFT]
+        x *= far[KI - _FAR]
+        x >>= far[KI_SHIFT - _FAR]
         x += s[_INTEGRAL_Q28]
         if x < 0:
             x = 0
@@ -350,8 +429,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
 
     # The bus holds a few milliseconds of load, so shedding cannot wait for the slow loop.
     x = bus
-    x -= s[SHED_BOTTOM]
-    x *= s[SHED_GAIN]
+    x -= far[SHED_BOTTOM - _FAR]
+    x *= far[SHED_GAIN - _FAR]
     if x > s[SPEED_WANTED]:
         x = s[SPEED_WANTED]
     elif x < 0:

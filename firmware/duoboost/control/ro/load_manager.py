@@ -12,6 +12,7 @@ from duoboost.control.readings import (
     TICK_MS,
     Readings,
 )
+from duoboost.control.ro.battery_levels import BatteryLevels
 from duoboost.control.ro.battery_limits import BatteryLimits
 from duoboost.control.ro.load_rule import TRAIN_STEPS, battery_usable, load_range, load_rule
 from duoboost.control.ro.power_estimate import PowerEstimate
@@ -38,6 +39,8 @@ START_MARGIN = 50  # a start needs this much more than the least load
 REGIME_GAP = 20
 SHED = 5  # the fast loop is shedding when it takes more than this from the speed
 BUS_LOST_MILLIVOLTS = SHED_BAND_MILLIVOLTS + 500  # under shed_voltage: nothing is left to shed
+IDLE = 20  # the sources give no more than this
+DRIVE_TICKS = 1500 // TICK_MS  # in which any usable drive has shed its load
 
 
 class LoadManager:
@@ -47,6 +50,7 @@ class LoadManager:
         self.state = WAITING
         self.fragile = False
         self.fault = 0
+        self.levels = BatteryLevels()
         self._battery = BatteryLimits()
         self._power = PowerEstimate()
         self._pump = PumpSpeed()
@@ -57,6 +61,7 @@ class LoadManager:
         self._timer = 0  # counts down, for the states that last a set time
         self._run_left = 0  # of the minimum run
         self._short = 0  # ticks for which power has been short
+        self._sagging = 0  # and for which the bus has been under the shedding band
         self._tank_full = self._feed_low = 0  # ticks for which each switch has held
         self._next_rest = self._backoff = 0
         self._idle = 0
@@ -82,6 +87,8 @@ class LoadManager:
         self._lockout_faults = values["ro_lockout_faults"] // 1000
         self._lockout_window = values["ro_lockout_window"] // TICK_MS
         self._guard.starts_per_hour = values["ro_starts_per_hour"] // 1000
+        self._watts = watts
+        self.levels.configure(values)
         self._battery.configure(values)
         self._power.configure(watts, self._minimum, self._step)
         self._pump.configure(values)
@@ -110,6 +117,8 @@ class LoadManager:
             self._tank_full = min(self._tank_full + 1, held) if readings.tank_full else 0
             self._feed_low = min(self._feed_low + 1, held) if readings.feed_pressure_low else 0
             available = self._power.update(readings)
+            if self._battery.fitted and not readings.searching:
+                self._find_levels(readings)
             if self.state >= RAMP_UP:
                 self._run(readings, available)
             else:
@@ -126,6 +135,28 @@ class LoadManager:
         self.switches = switches
         self.speed = self._pump.reference
         self.fragile = state == RAMP_UP and not switches & BATTERY_DISCHARGE
+
+    def _find_levels(self, readings: Readings) -> None:
+        pumping, pump = self.state >= RAMP_UP, self._pump
+        load = pump.load_at(readings.speed) if pumping else 0
+        if self._step:
+            load = load * self._trains.steps // TRAIN_STEPS
+        taken = readings.output_milliwatts // self._watts - load
+        shed = readings.speed < pump.reference - SHED
+        self.levels.update(readings, self.switches, taken, self._power.spare, pumping, shed)
+
+    def _sag(self, readings: Readings) -> int:
+        """mV by which the bus is under the level at which shedding begins."""
+        return self._bus_ready + self.levels.shift - readings.bus_millivolts
+
+    def _bus_lost(self, readings: Readings) -> bool:
+        """A drive sheds late. While it is still letting go, or the bus is coming back, wait."""
+        if self._sag(readings) <= BUS_LOST_MILLIVOLTS * (2 if readings.searching else 1):
+            self._sagging = 0
+            return False
+        self._sagging += 1
+        idle = readings.output_milliwatts // self._watts < IDLE and readings.bus_rise <= 0
+        return idle or self._sagging > DRIVE_TICKS
 
     def _stored(self, readings: Readings, running: bool) -> bool:
         battery = self._battery
@@ -172,7 +203,7 @@ class LoadManager:
                 self.state = blocked
         elif state != START_DELAY:
             self.state, self._timer = START_DELAY, self._start_delay
-        elif not (self._timer or self._feed_low) and readings.bus_millivolts >= self._bus_ready:
+        elif not (self._timer or self._feed_low) and self._sag(readings) <= 0:
             self._start()
 
     def _worth_a_start(self, readings: Readings, available: int) -> bool:
@@ -185,7 +216,7 @@ class LoadManager:
         self._guard.started(self._now)
         self._run_left = self._min_run
         self._next_rest = self._min_rest
-        self._short = self._idle = 0
+        self._short = self._idle = self._sagging = 0
         if self._step:
             self._trains.switch(1, self._now)
 
@@ -198,8 +229,7 @@ class LoadManager:
             self._stop()
             self._feed_fault()
             return
-        sag = self._bus_ready - readings.bus_millivolts
-        if not readings.healthy or sag > BUS_LOST_MILLIVOLTS * (2 if readings.searching else 1):
+        if not readings.healthy or self._bus_lost(readings):
             self._back_off()
             self._stop()
             return

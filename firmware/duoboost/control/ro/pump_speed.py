@@ -31,6 +31,15 @@ class PumpSpeed:
             self._speed = self._least_speed + above // (1000 - self._least_root)
         return self._speed
 
+    def load_at(self, speed: int) -> int:
+        """The other way round. Under the least speed, power is taken to go with its square."""
+        least = self._least_speed
+        if speed < least:
+            root = self._least_root * speed // least
+        else:
+            root = self._least_root + (speed - least) * (1000 - self._least_root) // (1000 - least)
+        return root * root // 1000
+
     def approach(self, target: int, left: int) -> None:
         """One tick of the ramp. `left` is what the fast loop left of the last reference."""
         fine = self._fine

@@ -8,10 +8,14 @@ from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS, InputReadings, Readings
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
+from duoboost.control.safety.silence import SILENT_MILLIVOLTS, Silence
 
 _PERSISTS = 1000 // TICK_MS  # ticks for which a doubtful reading must last
 _LOST_TICKS = 10_000 // TICK_MS
 _DISAGREED_PERIODS = 8  # more than a multiplexer's delay can explain
+_DISAGREED_SHARE = 16  # and one in so many: more than spikes can
+_RISING_MILLIVOLTS = 300  # in a tick, on a bus whose capacitors are charging
+_WIDE_CODE = 512  # and every 1024th from it: an RP2040's noise is too small to leave these
 _SHORT_MILLIVOLTS = 60_000
 _SHORT_OHMS = 40  # for two stages: ten times the design load
 
@@ -23,6 +27,7 @@ class InputWatch:
         self._c = c
         self._source = source
         self._alarms = alarms
+        self.silence = Silence()
         self._blind = 0
         self._millivolts = [0, 0]  # one and two ticks ago
         self._since_strong = _LOST_TICKS
@@ -37,13 +42,17 @@ class InputWatch:
     def report(self, pv_code: int) -> None:
         self._alarms.report(pv_code + self._c * faults.PER_INPUT)
 
-    def update(self, trips: int) -> None:
+    def update(self, trips: int, may_test: bool) -> None:
         source = self._source
         millivolts = source.millivolts
         if millivolts > self._trip or trips & r.TRIP_VOLTAGE << self._c:
             self.report(faults.OVERVOLTAGE)
         if source.milliamps > self._current_trip or trips & r.TRIP_CURRENT << self._c:
             self.report(faults.OVERCURRENT)
+
+        may_test = may_test and not self._alarms.stops & faults.STOPS_PV << self._c
+        if self.silence.lies(source, self.kind == converter.TURBINE, may_test):
+            self.report(faults.VOLTAGE_SENSOR)
 
         if source.milliamps < 30 and source.duty > 40 and self._should_draw():
             self._blind += 1
@@ -60,7 +69,7 @@ class InputWatch:
 
         # The converter stops at 12 V, so it cannot have emptied the input capacitors.
         past = self._millivolts
-        if millivolts < 500 and past[1] > fixed_point.INPUT_MINIMUM_MILLIVOLTS:
+        if millivolts < SILENT_MILLIVOLTS and past[1] > fixed_point.INPUT_MINIMUM_MILLIVOLTS:
             self.report(faults.VOLTAGE_SENSOR)
         past[1] = past[0]
         past[0] = millivolts
@@ -96,11 +105,12 @@ class Protection:
     def __init__(self, readings: Readings, alarms: Alarms) -> None:
         self._readings = readings
         self._alarms = alarms
-        self._inputs = (InputWatch(0, readings.pv, alarms), InputWatch(1, readings.wind, alarms))
+        self.inputs = (InputWatch(0, readings.pv, alarms), InputWatch(1, readings.wind, alarms))
         self._last_sums = [0] * r.SUMS_END
         self._flat_ticks = [0] * r.SUMS_END
         self._unbalanced = 0
         self._shorted = 0
+        self._unanswered = 0
         self._doubted = False
 
     def configure(self, values: dict[str, int]) -> None:
@@ -109,20 +119,22 @@ class Protection:
         self._sagging_bus = values["bus_setpoint"] * 96 // 100
         self._stuck_ticks = values["stuck_time"] // TICK_MS
         self._stages = (values["pv_stages"] // 1000, values["wind_stages"] // 1000)
+        # What a zero that has moved by 4% of its sensor's range reads as.
+        self._zero_milliwatts = values["output_current_full_scale"] * 8
         watched = [
             (r.SUM_BUS, faults.BUS_VOLTAGE_SENSOR),
             (r.SUM_OUTPUT, faults.OUTPUT_CURRENT_SENSOR),
         ]
         if values["battery"]:
             watched.append((r.SUM_SOC, faults.BATTERY_SOC_SENSOR))
-        for c, watch in enumerate(self._inputs):
+        for c, watch in enumerate(self.inputs):
             watch.configure(values)
             if watch.kind != converter.NOTHING:
                 watched.append((r.SUM_VOLTAGE + c, faults.VOLTAGE_SENSOR + c * faults.PER_INPUT))
                 watched.append((r.SUM_CURRENT + c, faults.CURRENT_SENSOR + c * faults.PER_INPUT))
         self._watched = watched if self._stuck_ticks else []
 
-    def update(self, sums: array) -> None:
+    def update(self, sums: array, zeroed: bool = True) -> None:
         trips = sums[r.TRIPS]
         if trips & r.TRIP_STALL:
             self._alarms.report(faults.SLOW_LOOP_STALLED)
@@ -132,20 +144,21 @@ class Protection:
             trips & r.TRIP_BUS or self._readings.bus_millivolts > self._bus_trip
         ):
             self._alarms.report(faults.BUS_OVERVOLTAGE)
-        for watch in self._inputs:
+        for watch in self.inputs:
             if watch.kind != converter.NOTHING:
-                watch.update(trips)
+                watch.update(trips, zeroed)
         self._check_flat(sums)
+        self._check_low_bus()
         self._check_power()
 
     def _voltage_sensors_disagree(self, sums: array) -> bool:
         """Three sensors read the bus, so two outvote one. True when the bus's own is outvoted."""
-        pv = sums[r.SUM_DISAGREED] >= _DISAGREED_PERIODS
-        wind = sums[r.SUM_DISAGREED + 1] >= _DISAGREED_PERIODS
+        often = max(_DISAGREED_PERIODS, sums[r.COUNT] // _DISAGREED_SHARE)
+        pv, wind = sums[r.SUM_DISAGREED] >= often, sums[r.SUM_DISAGREED + 1] >= often
         doubted_before, self._doubted = self._doubted, pv or wind
         if not self._doubted:
             return False
-        pv_watch, wind_watch = self._inputs
+        pv_watch, wind_watch = self.inputs
         pv_votes = pv_watch.kind != converter.NOTHING
         wind_votes = wind_watch.kind != converter.NOTHING
         # An error near the margin may show against one stage only. Then the means decide.
@@ -164,7 +177,7 @@ class Protection:
         return False
 
     def _check_flat(self, sums: array) -> None:
-        """A live ADC reading always carries noise, except at the ends of its range."""
+        """A live ADC reading always carries noise, except at its ends and in a wide code."""
         count = sums[r.COUNT]
         for slot, code in self._watched:
             total = sums[slot]
@@ -172,7 +185,7 @@ class Protection:
                 self._flat_ticks[slot] = 0
                 continue
             mean = total // count
-            same = mean == self._last_sums[slot] and 0 < mean < 4095
+            same = mean == self._last_sums[slot] and 0 < mean < 4095 and mean & 1023 != _WIDE_CODE
             self._last_sums[slot] = mean
             self._flat_ticks[slot] = self._flat_ticks[slot] + 1 if same else 0
             if self._flat_ticks[slot] >= self._stuck_ticks:
@@ -180,22 +193,30 @@ class Protection:
                 if slot == r.SUM_SOC:
                     self._readings.battery_soc = 0
 
+    def _check_low_bus(self) -> None:
+        """A bus that stays low while the gates switch is shorted, or all its sensors are dead."""
+        readings = self._readings
+        bus, pv, wind = readings.bus_millivolts, readings.pv, readings.wind
+        fed = (pv.duty and pv.milliamps > 30) or (wind.duty and wind.milliamps > 30)
+        if bus >= _SHORT_MILLIVOLTS or readings.bus_rise > _RISING_MILLIVOLTS or not fed:
+            self._shorted = self._unanswered = 0
+            return
+        stages, milliamps = self._stages[0] + self._stages[1], readings.output_milliamps
+        flows = milliamps > 10 * stages
+        shorted = flows and bus * 2 < milliamps * _SHORT_OHMS * 4 // stages
+        self._shorted = self._shorted + 1 if shorted else 0
+        if self._shorted >= 2:
+            self._alarms.report(faults.SHORT_CIRCUIT)
+        self._unanswered = self._unanswered + 1 if bus < 2000 and not flows else 0
+        if self._unanswered >= 3:
+            self._alarms.report(faults.BUS_VOLTAGE_SENSOR)
+
     def _check_power(self) -> None:
         readings = self._readings
         pv_stages, wind_stages = self._stages
         stages = pv_stages + wind_stages
-        bus, given = readings.bus_millivolts, readings.output_milliwatts
-
+        bus, given = readings.bus_millivolts - readings.bus_shift, readings.output_milliwatts
         working = bus >= self._working_bus
-        if working:
-            self._shorted = 0
-        else:
-            milliamps = given * 1000 // (bus + 1)
-            low = bus < _SHORT_MILLIVOLTS and milliamps > 100 * stages
-            shorted = low and bus * 2 < milliamps * _SHORT_OHMS * 4 // stages
-            self._shorted = self._shorted + 1 if shorted else 0
-            if self._shorted >= 2:
-                self._alarms.report(faults.SHORT_CIRCUIT)
 
         pv, wind = readings.pv, readings.wind
         taken = pv.microwatts // 1000 * pv_stages if pv.duty else 0
@@ -205,8 +226,9 @@ class Protection:
         # The dump load's power passes the input sensor but not the converter.
         too_little = working and given + slack < taken * 2 // 5 and not readings.dump
         if bus < self._sagging_bus and not too_little:
-            too_little = self._inputs[0].draws_too_little() or self._inputs[1].draws_too_little()
-        if too_little or (given - slack > taken * 11 // 10 and (pv.duty or wind.duty)):
+            too_little = self.inputs[0].draws_too_little() or self.inputs[1].draws_too_little()
+        too_much = given - self._zero_milliwatts > taken * 11 // 10 and (pv.duty or wind.duty)
+        if too_little or too_much:
             self._unbalanced += 1
             if self._unbalanced >= 2 * _PERSISTS:
                 blind = given < 500 * stages
