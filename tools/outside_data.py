@@ -1,4 +1,4 @@
-"""The folder of public data files that are not part of the project; see docs/weather.md."""
+"""The folder of public data files that are not in the project; see docs/sizing/weather.md."""
 
 import os
 from pathlib import Path

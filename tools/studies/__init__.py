@@ -1,1 +1,1 @@
-"""The figures of docs/studies.md. The CSV files are tables from R. Nagaraj's thesis (2019)."""
+"""The figures of docs/sizing/studies.md. The CSV files are from R. Nagaraj's thesis (2019)."""

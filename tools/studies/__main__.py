@@ -1,4 +1,4 @@
-"""`python -m tools.studies [EPW]` writes docs/studies.md again."""
+"""`python -m tools.studies [EPW]` writes docs/sizing/studies.md again."""
 
 import sys
 from pathlib import Path

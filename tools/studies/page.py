@@ -7,7 +7,7 @@ from tools.outside_data import DATA
 from tools.studies import gran_canaria, kalpakkam, small_studies
 
 ROOT = Path(__file__).parents[2]
-PAGE = ROOT / "docs/studies.md"
+PAGE = ROOT / "docs/sizing/studies.md"
 CHENNAI = DATA / "weather/chennai_tmyx.epw"
 
 

@@ -1,4 +1,4 @@
-"""The kinds of frame, and the order of the words in them. docs/protocol.md has the payloads."""
+"""The kinds of frame, and the order of their words. docs/reference/protocol.md has the payloads."""
 
 from duoboost.control.fast import regulator as r
 

@@ -1,4 +1,4 @@
-"""Board files: one TOML file for each board. docs/boards.md lists the keys."""
+"""Board files: one TOML file for each board. docs/building/boards.md lists the keys."""
 
 import re
 from collections.abc import Collection

@@ -42,7 +42,7 @@ def to_firmware(given: Mapping[str, object]) -> dict[str, int]:
     for name in given:
         if name not in settings.BY_NAME:
             hint = suggestion(name, settings.BY_NAME)
-            hint = hint if hint.startswith("Did") else "docs/settings.md lists them."
+            hint = hint if hint.startswith("Did") else "docs/reference/settings.md lists them."
             raise UserError(f"{name!r} is not a setting. {hint}")
     return {name: _held(settings.BY_NAME[name], value) for name, value in given.items()}
 

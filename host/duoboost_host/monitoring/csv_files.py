@@ -1,4 +1,4 @@
-"""The CSV files that `monitor` writes. docs/monitor.md describes their columns."""
+"""The CSV files that `monitor` writes. docs/building/monitor.md describes their columns."""
 
 import csv
 import itertools

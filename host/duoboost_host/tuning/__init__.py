@@ -1,4 +1,4 @@
-"""Analysing, designing and verifying the loops' gains. docs/tuning.md shows each in use."""
+"""Analysing, designing and verifying the loops' gains; see docs/building/tuning.md."""
 
 from duoboost_host.tuning.analysis import analyse
 from duoboost_host.tuning.converter import Converter, Corner, corners

@@ -119,10 +119,10 @@ def test_any_value_gives_a_sound_board_or_a_message(tmp_path_factory, key, value
 
 
 def test_the_wiring_page_and_its_diagram_show_the_files_pins():
-    page = (ROOT / "docs/wiring.md").read_text()
+    page = (ROOT / "docs/building/wiring.md").read_text()
     rows = re.findall(r"^\| `([\w.\[\]]+)` \|" + r" *([\d-]+) \|" * 3, page, re.MULTILINE)
     for column, name in enumerate(("pico", "esp32", "esp32-s3"), 1):
         shown = {row[0]: int(row[column]) for row in rows if row[column] != "-"}
         assert shown == {use.name: use.pin for use in load_board(name).uses()}
-    drawn = set(map(int, re.findall(r">GP(\d+)<", (ROOT / "docs/wiring.svg").read_text())))
+    drawn = set(map(int, re.findall(r">GP(\d+)<", (ROOT / "docs/building/wiring.svg").read_text())))
     assert drawn == {use.pin for use in load_board("pico").uses() if use.name != "outputs.led"}

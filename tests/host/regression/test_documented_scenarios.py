@@ -17,7 +17,7 @@ from duoboost_hil.scenario.inputs import INPUTS
 from duoboost_hil.targets import open_target
 
 DOCS = Path(__file__).parents[3] / "docs"
-SCENARIOS = (DOCS / "scenarios.md").read_text(encoding="utf-8")
+SCENARIOS = (DOCS / "testing/scenarios.md").read_text(encoding="utf-8")
 STEP = re.compile(
     r"Save this\sas `(?P<file>\S+)`:\s+```\w+\n(?P<text>.*?)```"
     r"|Change `(?P<old>[^`]+)` to `(?P<new>[^`]+)`"
@@ -29,7 +29,7 @@ STEP = re.compile(
 def test_newcomers_page_leads_to_a_failing_then_a_passing_test(tmp_path):
     search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     codes, saved = [], tmp_path
-    for step in STEP.finditer((DOCS / "first-test.md").read_text(encoding="utf-8")):
+    for step in STEP.finditer((DOCS / "testing/first-test.md").read_text(encoding="utf-8")):
         if step["file"]:
             (saved := tmp_path / step["file"]).write_text(step["text"])
         elif step["old"]:
@@ -52,5 +52,5 @@ def test_example_scenario_passes(number):
 
 def test_every_input_check_and_column_is_documented():
     assert [name for name in (*INPUTS, *KINDS) if f"`{name}" not in SCENARIOS] == []
-    manual = (DOCS / "hil.md").read_text(encoding="utf-8")
+    manual = (DOCS / "testing/hil.md").read_text(encoding="utf-8")
     assert [name for name in COLUMNS if f"`{name}`" not in manual] == []

@@ -18,7 +18,7 @@ from duoboost_sim.weather.reader import locate
 from tests.browser import rendered
 from tests.command_line import duoboost, refusal
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = Path(__file__).parents[3] / "docs/sizing"
 ONE = ("--pv", "5", "--wind", "1", "--battery", "2")
 
 
