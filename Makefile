@@ -34,6 +34,7 @@ mutation: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m tools.reference
+	$(BIN)/python -m tools.demo_plot
 	$(BIN)/python tools/write_package_json.py
 
 setup: $(READY)
