@@ -12,6 +12,7 @@ from duoboost_sim.files.errors import UserError
 OLDEST_MICROPYTHON = (1, 26)  # the first with hard timer interrupts on the RP2040
 
 _LIBRARY = "lib"
+_PACKAGE = f"{_LIBRARY}/duoboost"
 _MAIN = "main.py"
 _DESCRIPTION = "board.json"
 
@@ -42,7 +43,7 @@ def install(repl: Repl, board: Board, show: Progress) -> Installed:
 
     # With no main.py, half a firmware never starts.
     kept_as = _clear_main(repl)
-    present = repl.files(f"{_LIBRARY}/duoboost")
+    present = repl.files(_PACKAGE)
     stale = [path for path in present if path not in files]
     for path in stale:
         repl.remove(path)
@@ -52,6 +53,7 @@ def install(repl: Repl, board: Board, show: Progress) -> Installed:
         if not (path in [*present, _DESCRIPTION] and repl.holds(path, content)):
             repl.write(path, content)
             written += 1
+    repl.remove_empty_folders(_PACKAGE)  # MicroPython would import an empty x/ in place of x.mpy
     repl.write(f"{_MAIN}.new", START_UP.read_bytes())
     repl.rename(f"{_MAIN}.new", _MAIN)
     repl.leave("reset")

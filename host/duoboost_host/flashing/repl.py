@@ -45,6 +45,13 @@ def _files(folder):
             path = folder + '/' + entry[0]
             found += _files(path) if entry[1] & 0x4000 else [path]
     return found
+def _prune(folder):
+    for entry in list(os.ilistdir(folder)):
+        if entry[0] not in ('.', '..') and entry[1] & 0x4000:
+            path = folder + '/' + entry[0]
+            _prune(path)
+            if not os.listdir(path):
+                os.rmdir(path)
 """
 
 
@@ -129,6 +136,10 @@ class Repl:
 
     def remove(self, path: str) -> None:
         self._transport.fs_rmfile(path)
+
+    def remove_empty_folders(self, under: str) -> None:
+        self.run(f"_prune({under!r})")
+        self._folders.clear()
 
     def rename(self, path: str, new_path: str) -> None:
         self.run(f"os.rename({path!r}, {new_path!r})")

@@ -29,6 +29,7 @@ class Implementation:
 
 class Sys:
     implementation = Implementation
+    modules = sys.modules
     platform = "mock"
 
 

@@ -88,8 +88,8 @@ def test_a_board_is_installed_then_updated_with_nothing_lost(
     assert json.loads((root / "board.json").read_text())["gates"] == {"pv": 2, "wind": 4}
 
     # A source file would be imported in place of its .mpy.
-    (root / "lib/duoboost/frames.py").write_text("raise SystemExit")
-    (root / "lib/duoboost/faults.mpy").write_bytes(b"damaged")
+    (root / "lib/duoboost/link/frames.py").write_text("raise SystemExit")
+    (root / "lib/duoboost/control/safety/faults.mpy").write_bytes(b"damaged")
     (root / "lib/other.py").write_text("")
     second = report(capsys, *flash)
     assert (second["files_written"], second["files_removed"], second["old_main"]) == (2, 1, "")
@@ -101,6 +101,17 @@ def test_a_board_is_installed_then_updated_with_nothing_lost(
     said = refusal(capsys, *flash, "--settings", tmp_path / "gains.toml")
     assert "installed with its old settings" in said
     assert "bus_trip" in said
+
+
+def test_no_empty_folder_is_left_to_hide_a_module_of_the_firmware(capsys, plug_in, flash):
+    library = plug_in() / "lib"
+    for folder in ("duoboost/controller/inner", "duoboost/link/device", "mine"):
+        (library / folder).mkdir(parents=True)
+    (library / "duoboost/controller/inner/stale.mpy").write_bytes(b"")
+
+    assert report(capsys, *flash)["files_removed"] == 1
+    empty = [path for path in library.rglob("*") if path.is_dir() and not any(path.iterdir())]
+    assert empty == [library / "mine"]
 
 
 def test_an_interrupted_copy_starts_nothing_and_can_be_finished(capsys, plug_in, flash):
