@@ -23,6 +23,8 @@ duoboost_hil .targets link_faults
 duoboost_host .commands board_options weather_flags
 duoboost_host .reports terminal
 """
+_FIRST_STARRED = "_moved_to"
+_MOST_STARRED = 200  # names that `import *` can take from one module
 
 
 def homes(prefix: str = "") -> dict[str, str]:
@@ -42,14 +44,38 @@ def _load(name: str) -> object:
     return sys.modules[name]
 
 
-class _StandIn:
-    """MicroPython has no import hooks, but it takes whatever `sys.modules` holds for a name."""
+def _blank_module() -> object:
+    """MicroPython makes a module only by importing one, so an empty package is imported anew."""
+    name = "duoboost.link"
+    package = _load(name)
+    del sys.modules[name]
+    try:
+        blank = _load(name)
+    finally:
+        sys.modules[name] = sys.modules["duoboost"].link = package  # type: ignore
+    del blank.__path__  # type: ignore
+    return blank
 
-    def __init__(self, home: str) -> None:
-        self._home = home
 
-    def __getattr__(self, name: str) -> object:
-        return getattr(_load(self._home), name)
+def _stand_in(home: str, starred: list[str]) -> object:
+    """MicroPython has no import hooks, but it takes whatever `sys.modules` holds for a name.
+
+    That must be a true module: on 1.26, `import *` from anything else reads stray memory. It takes
+    `__all__` without asking `__getattr__`, so fetching the list's first name fills in the rest.
+    """
+
+    def forward(name: str) -> object:
+        module = _load(home)
+        if name != _FIRST_STARRED:
+            return getattr(module, name)
+        names = getattr(module, "__all__", None) or [n for n in dir(module) if n[0] != "_"]
+        for place in range(1, len(starred)):
+            starred[place] = names[place % len(names)]
+        return home
+
+    blank = _blank_module()
+    blank.__name__, blank.__all__, blank.__getattr__ = home, starred, forward  # type: ignore
+    return blank
 
 
 class _Finder:
@@ -77,7 +103,8 @@ def keep_old_names() -> None:
         # First, so that a file left behind by an upgrade is not found instead.
         sys.meta_path.insert(0, _Finder())  # type: ignore
         return
+    starred = [_FIRST_STARRED] * (1 + _MOST_STARRED)
     for old, home in homes("duoboost.").items():
         package, name = old.rsplit(".", 1)
-        sys.modules[old] = stand_in = _StandIn(home)  # type: ignore
-        setattr(_load(package), name, stand_in)
+        sys.modules[old] = module = sys.modules.get(home) or _stand_in(home, starred)  # type: ignore
+        setattr(_load(package), name, module)
