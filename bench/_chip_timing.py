@@ -20,7 +20,7 @@ _CYCLES_A_MICROSECOND = CLOCK_HZ // 1_000_000
 _TOOLS = f"""
 import gc, time, uctypes
 from array import array
-from duoboost.control import regulator
+from duoboost.control.fast import regulator
 
 @micropython.viper
 def repeat(function, argument):

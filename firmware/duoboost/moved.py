@@ -24,7 +24,9 @@ duoboost_host .commands board_options weather_flags
 duoboost_host .reports terminal
 """
 _FIRST_STARRED = "_moved_to"
-_MOST_STARRED = 200  # names that `import *` can take from one module
+_MOST_STARRED = 16  # names that `import *` can take from one module
+# A dotted path costs MicroPython some heap in advance, so only those that 0.1.0 offered have one.
+DOTTED = ("duoboost.device", "duoboost.frames", "duoboost.tick_frames")
 
 
 def homes(prefix: str = "") -> dict[str, str]:
@@ -78,6 +80,18 @@ def _stand_in(home: str, starred: list[str]) -> object:
     return blank
 
 
+def _member_of(package: str) -> object:
+    """What answers `from package import old_name` on MicroPython."""
+
+    def member(name: str) -> object:
+        if name[0] == "_":
+            raise AttributeError(name)
+        old = package + "." + name  # or a module that never moved, and is not loaded yet
+        return _load(homes(old).get(old, old))
+
+    return member
+
+
 class _Finder:
     """CPython's finder and loader. An old name becomes the very module that the new one is."""
 
@@ -104,7 +118,8 @@ def keep_old_names() -> None:
         sys.meta_path.insert(0, _Finder())  # type: ignore
         return
     starred = [_FIRST_STARRED] * (1 + _MOST_STARRED)
-    for old, home in homes("duoboost.").items():
-        package, name = old.rsplit(".", 1)
-        sys.modules[old] = module = sys.modules.get(home) or _stand_in(home, starred)  # type: ignore
-        setattr(_load(package), name, module)
+    for old in DOTTED:
+        home = homes(old)[old]
+        sys.modules[old] = sys.modules.get(home) or _stand_in(home, starred)  # type: ignore
+    for package in ("duoboost", "duoboost.control"):
+        _load(package).__getattr__ = _member_of(package)  # type: ignore

@@ -88,10 +88,9 @@ def test_old_names_import_at_the_prompt_of_an_upgraded_board(pico, soft_reset):
         if soft_reset:
             prompt.enter_raw_repl(soft_reset=True)
         prompt.exec("from duoboost.frames import *")
-        prompt.exec("from duoboost.messages import *")
-        prompt.exec("from duoboost import faults")
-        prompt.exec(f"import {', '.join(moved.homes('duoboost.'))}")
-        assert prompt.eval("Decoder().feed(encode(HELLO, 7, b'x'))[0][1:]") == (7, b"x")
+        prompt.exec("from duoboost import faults, messages")
+        prompt.exec(f"import {', '.join(moved.DOTTED)}")
+        assert prompt.eval("Decoder().feed(encode(messages.HELLO, 7, b'x'))[0][1:]") == (7, b"x")
         assert prompt.eval("faults.NAMES[1]") == "bus_overvoltage"
         prompt.exec("from duoboost.device import Device")
         assert prompt.eval("Device is duoboost.link.device.Device")

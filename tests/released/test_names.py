@@ -15,7 +15,7 @@ from tests.released import surface
 from tests.released.release import MODULES, STORED, printed
 
 ITEMS = (STORED / "surface.txt").read_text().splitlines()
-ON_THE_BOARD = moved.homes("duoboost.")
+ON_THE_BOARD = {old: moved.homes()[old] for old in moved.DOTTED}
 HEAVY = "import sys; print(sorted({'numpy', 'numba', 'pandas'} & sys.modules.keys()))"
 
 
@@ -80,6 +80,15 @@ def test_an_old_name_may_be_a_programs_first_import(old):
 def test_an_old_name_may_be_the_first_import_on_micropython(statement, old, new):
     code = f"{statement}\nfound = {old}\nimport duoboost\nprint(found is duoboost.{new})"
     assert on_micropython(code) == ["True"]
+
+
+def test_micropython_gives_every_moved_module_from_its_old_package():
+    homes = moved.homes("duoboost.")
+    code = "import sys\n" + "\n".join(
+        "from {} import {} as m; print(m is sys.modules[{!r}])".format(*old.rsplit(".", 1), home)
+        for old, home in homes.items()
+    )
+    assert on_micropython(code) == ["True"] * len(homes)
 
 
 def test_micropython_loads_a_moved_module_only_when_it_is_used():

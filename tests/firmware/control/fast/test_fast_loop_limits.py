@@ -91,7 +91,7 @@ def test_the_sums_cannot_overflow_before_a_stalled_slow_loop_trips():
 LOCKED_HEAP = """
 import micropython, random
 from duoboost import settings
-from duoboost.control import regulator as r
+from duoboost.control.fast import regulator as r
 from duoboost.controller import Controller
 
 values = settings.defaults()
