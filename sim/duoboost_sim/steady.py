@@ -42,8 +42,8 @@ class Orders:
     wind: InputOrders = field(default_factory=InputOrders)
     target: float = 0.0
     speed: float = 0.0
-    shed_bottom: float = 0.0
-    shed_band: float = 1.0
+    shed_top: float = 0.0
+    shed_span: float = 1.0  # the volts that would shed full speed
     dump: float = 0.0
 
 
@@ -74,7 +74,7 @@ def _spare(source: Input, own: InputOrders, o: Orders, volts: float) -> float:
 
 @kernel
 def _speed(o: Orders, bus: float) -> float:
-    return min(max((bus - o.shed_bottom) / o.shed_band, 0.0), o.speed)
+    return max(o.speed - max(o.shed_top - bus, 0.0) / o.shed_span, 0.0)
 
 
 @kernel

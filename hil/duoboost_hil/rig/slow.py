@@ -95,8 +95,9 @@ def _order(s: SlowBench) -> None:
     if not (o.pv.enabled or o.wind.enabled):
         s.reference = seen
 
-    o.shed_bottom = truth_at(m, r.BUS_VOLTAGE, b.answer[_SHED_BOTTOM])
-    o.shed_band = r.FULL / shared[r.SHED_GAIN] / max(m.slope[r.BUS_VOLTAGE], 1e-9)
+    top = b.answer[_SHED_BOTTOM] + shared[r.SHED_TOP] - shared[r.SHED_BOTTOM]
+    o.shed_top = truth_at(m, r.BUS_VOLTAGE, top)
+    o.shed_span = r.FULL / shared[r.SHED_GAIN] / max(m.slope[r.BUS_VOLTAGE], 1e-9)
     o.speed = b.answer[_SPEED] / r.FULL
     o.dump = b.answer[_DUMP] / r.FULL
     b.plant.switches = b.answer[_SWITCHES]

@@ -10,6 +10,14 @@ from duoboost.control.fast.gains import FULL_COUNT
 INPUT_MINIMUM_MILLIVOLTS = 12_000
 DISAGREEMENT_MILLIVOLTS = 8_000  # twice what two sensors of 0.9% can differ by
 STALL_MS = 500
+
+# Shedding. These suit any drive that follows within 0.3 s: a steeper law makes a slow one hunt.
+_SHED_SPAN_MILLIVOLTS = 12_000  # from full speed to none
+_SHED_TOP_MILLIVOLTS = 500  # over shed_voltage, where the speed's headroom has gone
+_LEAD_MS = 50
+_QUICK_MICROS = 400
+_RECENT_MICROS = 1700
+
 _NEVER = FULL_COUNT + 1
 _UNLOADED_PER_MILLE = 650  # of switch_current
 _PWM_STEPS = 20  # of duty: two counts of a PWM, which rounds down
@@ -133,6 +141,8 @@ def load_bus_levels(shared: array, values: dict[str, int], full_scale: int, shif
     bottom = values["shed_voltage"] + shift - converter.SHED_BAND_MILLIVOLTS
     shared[r.SETPOINT_Q8] = (setpoint * FULL_COUNT << 8) // full_scale + (offset << 8)
     shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale + offset
+    top = values["shed_voltage"] + shift + _SHED_TOP_MILLIVOLTS
+    shared[r.SHED_TOP] = (top * FULL_COUNT + full_scale // 2) // full_scale + offset
     # The stages' sensors are held to the ceiling too, and they need no correction.
     nominal = values["bus_voltage_full_scale"]
     ceiling = setpoint * converter.CEILING_PER_MILLE // 1000 * nominal // min(full_scale, nominal)
@@ -157,7 +167,10 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
     shared[r.OUTPUT_TRIP] = FULL_COUNT * 97 // 100
     shared[r.COUNT_LIMIT] = min(rate * STALL_MS // 1000, (1 << 31) // (r.FULL + 1) - 1)
     shared[r.DISAGREEMENT] = bus(DISAGREEMENT_MILLIVOLTS)
-    shared[r.SHED_GAIN] = r.FULL // bus(converter.SHED_BAND_MILLIVOLTS) + 1
+    shared[r.SHED_LEAD] = _LEAD_MS * rate // 1000
+    shared[r.QUICK_Q10] = min(1_024_000_000 // (_QUICK_MICROS * rate), 1024)
+    shared[r.RECENT_Q10] = min(1_024_000_000 // (_RECENT_MICROS * rate), 1024)
+    shared[r.SHED_GAIN] = r.FULL // bus(_SHED_SPAN_MILLIVOLTS) + 1
 
     pv, wind = values["pv_stages"], values["wind_stages"]
     for alive, stages in enumerate((pv + wind, pv, wind, pv + wind)):

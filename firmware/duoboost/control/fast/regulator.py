@@ -82,7 +82,7 @@ LIFT_Q8 = const(74)  # x2: the stage's output while its switch is on, in bus cou
 # What the bus's pass uses. It reaches the 32 slots from _FAR in the same way.
 _FAR = const(76)
 SETPOINT_Q8 = const(76)
-SHED_BOTTOM = const(77)
+SHED_BOTTOM = const(77)  # for the slow rate's answer alone
 SHED_GAIN = const(78)
 RAMP_Q8 = const(79)
 KP = const(80)
@@ -100,16 +100,22 @@ _PROBE_PHASE_Q24 = const(94)
 _LAST_BUS = const(95)
 _SHORTED = const(96)  # the last output reading was over its trip
 PULSE_KNEE = const(97)  # bus counts of lift above the bus, under which no pulse is too long
+_QUICK_Q8 = const(98)  # the bus, less its noise
+_RECENT_Q8 = const(99)  # and a moment ago
+QUICK_Q10 = const(100)  # the share of the gap that each closes in a period
+RECENT_Q10 = const(101)
+SHED_LEAD = const(102)  # in periods
+SHED_TOP = const(103)
 
 # Tables.
-LOAD_FACTOR_Q12 = const(98)  # 33, by output current for each stage, 0..1 A
-SINE = const(131)  # 64, offset by FULL
-FEEDFORWARD = const(195)  # 65 x2, by input voltage
-CEILING = const(325)  # 65 x2, by input voltage
+LOAD_FACTOR_Q12 = const(104)  # 33, by output current for each stage, 0..1 A
+SINE = const(137)  # 64, offset by FULL
+FEEDFORWARD = const(201)  # 65 x2, by input voltage
+CEILING = const(331)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
-WIDEST_PULSE = const(455)  # 64 with no load and 64 with one, by lift above the knee
+WIDEST_PULSE = const(461)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
-SIZE = const(583)
+SIZE = const(589)
 
 # A value of ENABLED: switch although the voltage reads too low, as if it were the highest allowed.
 PROBING = const(2)
@@ -126,6 +132,7 @@ _STOPS_ONE = const(TRIP_VOLTAGE | TRIP_CURRENT)
 FULL = const(65535)
 MAX_ERROR_Q4 = const(3072)  # 16 V of bus error
 MAX_FLOOR_ERROR_Q4 = const(4096)  # 3 V of input error
+MAX_FLOOR_SHORTFALL_Q4 = const(450)  # 0.35 V: the input capacitors give a drive time to shed
 DUMP_GAIN = const(640)  # fully on 1.25 V above its start
 _INTEGRAL_ZERO = const(3 << 26)  # the integral spans a duty of -0.75 to 0.75
 _LOADED = const(96)  # 47 mA from each stage
@@ -235,7 +242,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         whole[_REFERENCE_Q8] = limit
         whole[_INTEGRAL_Q28] = _INTEGRAL_ZERO
     x = whole[_REFERENCE_Q8]
-    x += s[RAMP_Q8 - _FAR]
+    if whole[CURTAILED]:  # else every input is at a limit, and the bus would later leap after it
+        x += s[RAMP_Q8 - _FAR]
     if x > limit:
         x = limit
     if x > s[SETPOINT_Q8 - _FAR]:
@@ -374,6 +382,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             x -= s[FLOOR_Q4 - _NEAR]
             if x > MAX_FLOOR_ERROR_Q4:
                 x = MAX_FLOOR_ERROR_Q4
+            elif x < -MAX_FLOOR_SHORTFALL_Q4:
+                x = -MAX_FLOOR_SHORTFALL_Q4
             above = x
             x = x * s[FLOOR_KI - _NEAR] >> 4
             x += s[_FLOOR_INTEGRAL_Q24 - _NEAR]
@@ -428,12 +438,19 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         s[_INTEGRAL_Q28] = x
 
     # The bus holds a few milliseconds of load, so shedding cannot wait for the slow loop.
-    x = bus
-    x -= far[SHED_BOTTOM - _FAR]
-    x *= far[SHED_GAIN - _FAR]
-    if x > s[SPEED_WANTED]:
-        x = s[SPEED_WANTED]
-    elif x < 0:
+    # A drive follows late, so it is shed by where the bus is heading: the gap of two filters.
+    s = far
+    x = (bus << 8) - s[_QUICK_Q8 - _FAR]
+    x = (x * s[QUICK_Q10 - _FAR] >> 10) + s[_QUICK_Q8 - _FAR]
+    s[_QUICK_Q8 - _FAR] = x
+    x -= s[_RECENT_Q8 - _FAR]
+    x = x * s[RECENT_Q10 - _FAR] >> 10
+    s[_RECENT_Q8 - _FAR] = x + s[_RECENT_Q8 - _FAR]
+    x = (x * s[SHED_LEAD - _FAR] >> 8) + bus - s[SHED_TOP - _FAR]
+    x = x * s[SHED_GAIN - _FAR] if x < 0 else 0
+    s = whole
+    x += s[SPEED_WANTED]
+    if x < 0:
         x = 0
     s[SPEED] = x
     s[SUM_SPEED] = s[SUM_SPEED] + x
