@@ -55,7 +55,7 @@ class Controller:
         """Take new settings, which `settings.problem` has passed, without stopping."""
         self._has_ro = values["ro_rated_power"] > 0
         self._fewest_periods = values["loop_rate"] * TICK_MS // 10_000_000
-        self._offset_q4 = values["adc_offset"] // 1000 << 4
+        self._offsets = [fixed_point.offset(values, x + "_voltage") for x in converter.CHANNELS]
         self._voltage_scales = [values[name + "_voltage_full_scale"] for name in converter.CHANNELS]
         for c, channel in enumerate(converter.CHANNELS):
             kind = values[channel + "_source"]
@@ -135,7 +135,7 @@ class Controller:
                 tracker.update(source, readings)
                 source.enabled = tracker.wanted and not stopped
                 floor_q4 = tracker.floor * (FULL_COUNT << 4) // self._voltage_scales[c]
-                shared[r.FLOOR_Q4 + c] = floor_q4 + self._offset_q4
+                shared[r.FLOOR_Q4 + c] = floor_q4 + (self._offsets[c] << 4)
                 searching = searching or tracker.searching
                 if stopped and self._kinds[c] == converter.TURBINE and not self._zeroing:
                     dump = 1000  # its voltage reading may be what failed

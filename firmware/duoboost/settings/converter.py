@@ -11,6 +11,11 @@ def _full_scale(sensor: str, unit: str, default: int, low: int, high: int) -> Se
     return Setting(sensor + "_full_scale", unit, default, low, high, meaning)
 
 
+def _offset(sensor: str) -> Setting:
+    meaning = "What this sensor reads at zero, beside adc_offset. A current's zero is measured."
+    return whole(sensor + "_offset", "counts", 0, -200, 200, meaning)
+
+
 ROWS = (
     (
         Setting("bus_setpoint", "V", 200, 100, 230, "Bus voltage to hold."),
@@ -70,7 +75,12 @@ ROWS = (
         _full_scale("pv_output_voltage", "V", 325, 250, 600),
         _full_scale("wind_output_voltage", "V", 325, 250, 600),
         _full_scale("battery_soc", "", 1, 0.9, 2),
-        whole("adc_offset", "counts", 0, 0, 80, "What a sensor that gives 0 V reads as."),
+        whole("adc_offset", "counts", 0, 0, 80, "What 0 V on a pin of the ADC reads as."),
+        _offset("bus_voltage"),
+        _offset("pv_voltage"),
+        _offset("wind_voltage"),
+        _offset("pv_output_voltage"),
+        _offset("wind_output_voltage"),
         Setting("switch_current", "A", 95, 20, 1000, "Peak of a MOSFET while the bus is low."),
         Setting("shortest_pulse", "us", 0.5, 0.05, 5, "That the gate driver passes on."),
         Setting("stage_turns", "", 5, 1, 20, "Secondary turns for each primary turn."),

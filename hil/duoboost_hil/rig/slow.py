@@ -77,6 +77,11 @@ def _balance(s: SlowBench) -> None:
 
 
 @kernel
+def _stage_bias(shared: np.ndarray, c: int) -> float:
+    return shared[r.STAGE_BIAS_Q12 + c] / 4096 - r.STAGE_RAISED - 0.5
+
+
+@kernel
 def _order(s: SlowBench) -> None:
     b, o, shared = s.bench, s.orders, s.shared
     m = b.sensors
@@ -89,7 +94,8 @@ def _order(s: SlowBench) -> None:
     s.reference = min(start + ramp, b.answer[_SETPOINT] / 256)
     ceiling, moved = 0.0, (b.answer[_SETPOINT] - shared[r.SETPOINT_Q8]) / 256
     for c in range(2):
-        stage_counts = (shared[r.BUS_CEILING] + moved) * 4096 / shared[r.STAGE_SCALE_Q12 + c]
+        level = shared[r.BUS_CEILING] + moved - _stage_bias(shared, c)
+        stage_counts = level * 4096 / shared[r.STAGE_SCALE_Q12 + c]
         ceiling = max(ceiling, truth_at(m, r.STAGE_VOLTAGE + c, stage_counts))
     o.target = max(min(truth_at(m, r.BUS_VOLTAGE, s.reference), ceiling, 400.0), 1e-3)
     if not (o.pv.enabled or o.wind.enabled):
@@ -113,6 +119,7 @@ def _sum_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: in
     sent[r.SUM_DUTY + c - r.SUMS] = int(source.duty * r.FULL * n)
     sent[r.SUM_LIMITED + c - r.SUMS] = n if own.limited else 0
     stage = sensors.total(m, r.STAGE_VOLTAGE + c, n) * shared[r.STAGE_SCALE_Q12 + c] / 4096
+    stage = max(stage + n * _stage_bias(shared, c), 0.0)
     sent[r.SUM_STAGE + c - r.SUMS] = int(stage + 0.5)
     apart = abs(stage - sent[r.SUM_BUS - r.SUMS]) > shared[r.DISAGREEMENT] * n
     sent[r.SUM_DISAGREED + c - r.SUMS] = n if apart else 0

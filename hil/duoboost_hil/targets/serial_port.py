@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from duoboost.link import messages
+from duoboost.settings import TABLE
 from duoboost_hil.client.link import Link, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.remote import Remote
@@ -21,6 +22,10 @@ _TICKS = {
     "fast": (messages.FAST_TICK, 4 * messages.FAST_SENT, 4 * len(messages.FAST_ANSWER)),
     "slow": (messages.SLOW_TICK, 4 * messages.SLOW_SENT, 4 * len(messages.SLOW_ANSWER)),
 }
+# Every run describes its plant with these. The firmware of 0.1.0 has no use for them.
+_ADDED_FOR_THE_PLANT = {
+    *("adc_offset", "shortest_pulse", "stage_turns", "stage_leakage", "stage_resistance"),
+}
 
 
 class SerialTarget(Target):
@@ -29,7 +34,12 @@ class SerialTarget(Target):
     def __init__(self, name: str, link: Link, reconnect: Callable[[], Link] | None = None) -> None:
         self.name = name
         self.link = link
-        self.version = Remote(link).info().version
+        remote = Remote(link)
+        info = remote.info()
+        self.version = info.version
+        self._lacks: set[str] = set()
+        if info.setting_count < len(TABLE):
+            self._lacks = _ADDED_FOR_THE_PLANT - {row.name for row in remote.describe()}
         self._reconnect = reconnect
         self._tick = link.requester(*_TICKS["fast"])
         self._damage: tuple[Sequence[Fault], float, int] | None = None
@@ -44,7 +54,7 @@ class SerialTarget(Target):
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         self._mend()
-        Remote(self.link).simulate(settings)
+        Remote(self.link).simulate({k: v for k, v in settings.items() if k not in self._lacks})
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)

@@ -28,8 +28,13 @@ def counts(values: dict[str, int], sensor: str, thousandths: int, fraction_bits:
     return ((thousandths * FULL_COUNT << fraction_bits) + full_scale // 2) // full_scale
 
 
+def offset(values: dict[str, int], sensor: str) -> int:
+    """The counts that a sensor reads at zero."""
+    return (values["adc_offset"] + values.get(sensor + "_offset", 0)) // 1000
+
+
 def reading(values: dict[str, int], sensor: str, thousandths: int) -> int:
-    return counts(values, sensor, thousandths) + values["adc_offset"] // 1000
+    return counts(values, sensor, thousandths) + offset(values, sensor)
 
 
 def square_root(square: int) -> int:
@@ -61,8 +66,9 @@ def _load_voltage_tables(shared: array, values: dict[str, int], c: int) -> None:
     max_duty = values["max_duty"] * r.FULL // 1000
     headroom = values["duty_headroom"] * r.FULL // 1000
     factor = load_factor_q12(values["stage_power"] // 100 * 4096 // 1000)
+    zero = offset(values, converter.CHANNELS[c] + "_voltage")
     for index in range(r.VOLTAGE_TABLE):
-        millivolts = (index * 64 - values["adc_offset"] // 1000) * full_scale // FULL_COUNT
+        millivolts = (index * 64 - zero) * full_scale // FULL_COUNT
         duty = feedforward(duties, millivolts)
         # The ceiling stands in for a blind current sensor. Current rises steeply once conduction
         # is continuous, and under 20 V the feed-forward is already near that.
@@ -81,7 +87,10 @@ def _load_input(shared: array, values: dict[str, int], c: int) -> None:
     source = values[channel + "_source"]
 
     stage_scale = values[channel + "_output_voltage_full_scale"] << 12
-    shared[r.STAGE_SCALE_Q12 + c] = stage_scale // values["bus_voltage_full_scale"]
+    shared[r.STAGE_SCALE_Q12 + c] = stage_scale = stage_scale // values["bus_voltage_full_scale"]
+    apart = offset(values, "bus_voltage") << 12
+    apart -= offset(values, channel + "_output_voltage") * stage_scale
+    shared[r.STAGE_BIAS_Q12 + c] = (r.STAGE_RAISED << 12) + apart + 2048
     lift = (values["stage_turns"] + 1000) * full_scale * 256 // 1000
     shared[r.LIFT_Q8 + c] = lift // values["bus_voltage_full_scale"] + 1
     shared[r.VOLTAGE_MINIMUM + c] = reading(values, volts, INPUT_MINIMUM_MILLIVOLTS)
@@ -137,12 +146,12 @@ def _load_probe(shared: array, values: dict[str, int]) -> None:
 
 def load_bus_levels(shared: array, values: dict[str, int], full_scale: int, shift: int = 0) -> None:
     """The levels that follow the bus sensor's corrected full scale, and move by `shift` mV."""
-    offset, setpoint = values["adc_offset"] // 1000, values["bus_setpoint"] + shift
+    zero, setpoint = offset(values, "bus_voltage"), values["bus_setpoint"] + shift
     bottom = values["shed_voltage"] + shift - converter.SHED_BAND_MILLIVOLTS
-    shared[r.SETPOINT_Q8] = (setpoint * FULL_COUNT << 8) // full_scale + (offset << 8)
-    shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale + offset
+    shared[r.SETPOINT_Q8] = (setpoint * FULL_COUNT << 8) // full_scale + (zero << 8)
+    shared[r.SHED_BOTTOM] = (bottom * FULL_COUNT + full_scale // 2) // full_scale + zero
     top = values["shed_voltage"] + shift + _SHED_TOP_MILLIVOLTS
-    shared[r.SHED_TOP] = (top * FULL_COUNT + full_scale // 2) // full_scale + offset
+    shared[r.SHED_TOP] = (top * FULL_COUNT + full_scale // 2) // full_scale + zero
     # The stages' sensors are held to the ceiling too, and they need no correction.
     nominal = values["bus_voltage_full_scale"]
     ceiling = setpoint * converter.CEILING_PER_MILLE // 1000 * nominal // min(full_scale, nominal)

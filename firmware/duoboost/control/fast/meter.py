@@ -30,6 +30,8 @@ class Meter:
     def configure(self, values: dict[str, int]) -> None:
         self._values = values
         self._offset = values["adc_offset"] // 1000
+        self._bus_offset = fixed_point.offset(values, "bus_voltage")
+        self._offsets = [fixed_point.offset(values, name + "_voltage") for name in CHANNELS]
         for index in (0, 1, 2):
             if not self._zeroed[index]:
                 self._zeros_q8[index] = self._offset << 8
@@ -57,11 +59,10 @@ class Meter:
         count = sums[r.COUNT]
         full = count * FULL_COUNT
         always = count * r.FULL
-        offset = count * self._offset
 
         for c in (0, 1):
             source = self._inputs[c]
-            total = sums[r.SUM_VOLTAGE + c] - offset
+            total = sums[r.SUM_VOLTAGE + c] - count * self._offsets[c]
             microvolts = total * self._microvolts[c] // full if total > 0 else 0
             millivolts = microvolts // 1000
             idle = not (sums[r.SUM_DUTY + c] or sums[r.SUM_DUMP] or self._first)
@@ -75,6 +76,7 @@ class Meter:
             source.duty = sums[r.SUM_DUTY + c] * 1000 // always
             source.limited = sums[r.SUM_LIMITED + c] * 1000 // count
 
+        offset = count * self._bus_offset
         total = sums[r.SUM_BUS] - offset
         bus = total * self._bus_scale // full if total > 0 else 0
         rise = 0 if self._first else bus - readings.bus_millivolts
@@ -96,7 +98,7 @@ class Meter:
         readings.output_milliwatts = milliwatts
         readings.speed = (sums[r.SUM_SPEED] * 1000 + (always >> 1)) // always
         readings.dump = sums[r.SUM_DUMP] * 1000 // always
-        total = sums[r.SUM_SOC] - offset
+        total = sums[r.SUM_SOC] - count * self._offset
         readings.battery_soc = total * self._soc_scale // full if total > 0 else 0
         switches = self._shared[r.INPUT_SWITCHES]
         readings.tank_full = switches & 1 != 0

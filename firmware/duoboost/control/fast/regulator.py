@@ -106,16 +106,17 @@ QUICK_Q10 = const(100)  # the share of the gap that each closes in a period
 RECENT_Q10 = const(101)
 SHED_LEAD = const(102)  # in periods
 SHED_TOP = const(103)
+STAGE_BIAS_Q12 = const(104)  # x2, raised by STAGE_RAISED counts so that it is not negative
 
 # Tables.
-LOAD_FACTOR_Q12 = const(104)  # 33, by output current for each stage, 0..1 A
-SINE = const(137)  # 64, offset by FULL
-FEEDFORWARD = const(201)  # 65 x2, by input voltage
-CEILING = const(331)  # 65 x2, by input voltage
+LOAD_FACTOR_Q12 = const(106)  # 33, by output current for each stage, 0..1 A
+SINE = const(139)  # 64, offset by FULL
+FEEDFORWARD = const(203)  # 65 x2, by input voltage
+CEILING = const(333)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
-WIDEST_PULSE = const(461)  # 64 with no load and 64 with one, by lift above the knee
+WIDEST_PULSE = const(463)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
-SIZE = const(589)
+SIZE = const(591)
 
 # A value of ENABLED: switch although the voltage reads too low, as if it were the highest allowed.
 PROBING = const(2)
@@ -130,6 +131,7 @@ _STOPS_BOTH = const(TRIP_BUS | TRIP_SHORT | TRIP_STALL)
 _STOPS_ONE = const(TRIP_VOLTAGE | TRIP_CURRENT)
 
 FULL = const(65535)
+STAGE_RAISED = const(1024)
 MAX_ERROR_Q4 = const(3072)  # 16 V of bus error
 MAX_FLOOR_ERROR_Q4 = const(4096)  # 3 V of input error
 MAX_FLOOR_SHORTFALL_Q4 = const(450)  # 0.35 V: the input capacitors give a drive time to shed
@@ -173,10 +175,14 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
 
     # Three sensors read the bus. Bring the stages' two to its scale.
     s = ptr32(uint(s) + 4 * _NEAR)
-    x = x * s[STAGE_SCALE_Q12 + 1 - _NEAR] + 2048 >> 12
+    x = (x * s[STAGE_SCALE_Q12 + 1 - _NEAR] + s[STAGE_BIAS_Q12 + 1 - _NEAR] >> 12) - STAGE_RAISED
+    if x < 0:
+        x = 0
     s[SUM_STAGE + 1 - _NEAR] = s[SUM_STAGE + 1 - _NEAR] + x
     second = x
-    x = first * s[STAGE_SCALE_Q12 - _NEAR] + 2048 >> 12
+    x = (first * s[STAGE_SCALE_Q12 - _NEAR] + s[STAGE_BIAS_Q12 - _NEAR] >> 12) - STAGE_RAISED
+    if x < 0:
+        x = 0
     s[SUM_STAGE - _NEAR] = s[SUM_STAGE - _NEAR] + x
     first = x
 
