@@ -64,7 +64,7 @@ class Figures:
 
     def _slowing(self, columns: Columns) -> np.ndarray:
         time, joules = columns["time"], 0.5 * self._inertia * columns["rotor_speed"] ** 2
-        since, before = self._last or (0.0, joules[0])
+        since, before = self._last or (-math.inf, joules[0])
         self._last = time[-1], joules[-1]
         return -np.diff(joules, prepend=before) / np.diff(time, prepend=since)
 
