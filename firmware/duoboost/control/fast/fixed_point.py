@@ -3,7 +3,7 @@
 from array import array
 
 from duoboost.control import converter
-from duoboost.control.fast import gains
+from duoboost.control.fast import gains, pulse_limit
 from duoboost.control.fast import regulator as r
 from duoboost.control.fast.gains import FULL_COUNT
 
@@ -19,8 +19,6 @@ _QUICK_MICROS = 400
 _RECENT_MICROS = 1700
 
 _NEVER = FULL_COUNT + 1
-_UNLOADED_PER_MILLE = 650  # of switch_current
-_PWM_STEPS = 20  # of duty: two counts of a PWM, which rounds down
 
 
 def counts(values: dict[str, int], sensor: str, thousandths: int, fraction_bits: int = 0) -> int:
@@ -111,27 +109,6 @@ def floor_integral_gain(values: dict[str, int], full_scale: int) -> int:
     return max(1, min(gain, (1 << 30) >> 16))
 
 
-def _load_pulse_tables(shared: array, values: dict[str, int]) -> None:
-    """With the switch on, the input and both windings drive the bus through an R-L loop.
-
-    The switch carries that current times the turns plus one. It reaches I after about
-    L I / (V - R I / 2), where V is the lift above the bus. Without a load, less current will do.
-    """
-    turns, rate = values["stage_turns"] + 1000, values["pwm_frequency"] // 1000
-    shortest = values["shortest_pulse"] * rate * (r.FULL + 1) // 1_000_000_000 + _PWM_STEPS
-    loaded = values["switch_current"] * 1000 // turns
-    unloaded = loaded * _UNLOADED_PER_MILLE // 1000
-    knee = unloaded * values["stage_resistance"] // 2000
-    shared[r.PULSE_KNEE] = counts(values, "bus_voltage", knee)
-    for table, milliamps in enumerate((unloaded, loaded)):
-        for index in range(r.PULSE_TABLE):
-            lift = knee + (index * 64 + 32) * values["bus_voltage_full_scale"] // FULL_COUNT
-            lift -= milliamps * values["stage_resistance"] // 2000
-            nanos = values["stage_leakage"] * milliamps // lift if lift > 0 else 1_000_000
-            duty = min(nanos * rate * r.FULL // 1_000_000_000, r.FULL)
-            shared[r.WIDEST_PULSE + table * r.PULSE_TABLE + index] = max(duty, shortest)
-
-
 def _load_probe(shared: array, values: dict[str, int]) -> None:
     amplitude = values["probe_amplitude"] * r.FULL // 1000
     for index in range(32):
@@ -188,7 +165,7 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
         shared[r.LOAD_SHARE_Q10 + alive] = min(share, 1 << 17)
     for index in range(33):
         shared[r.LOAD_FACTOR_Q12 + index] = load_factor_q12(index * 256)
-    _load_pulse_tables(shared, values)
+    pulse_limit.load(shared, values)
     _load_probe(shared, values)
     _load_input(shared, values, 0)
     _load_input(shared, values, 1)
