@@ -1,5 +1,6 @@
-"""Every sensor against every kind of fault, at the fast rate, on four plants."""
+"""Every sensor against every kind of fault, from power-up and later, on four plants."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,12 +11,15 @@ import numpy as np
 from duoboost.link.messages import SENSORS
 from duoboost_hil.running.simulation import FAULTS, simulate
 from duoboost_hil.scenario import parse_scenario
-from duoboost_hil.targets import Target, open_target
-from duoboost_sim.sensors import FAULT_KINDS, Sensors, full_scales
+from duoboost_hil.targets import open_target
+from duoboost_sim.sensors import FAULT_KINDS, SELECT_LINES, Sensors, full_scales
+from duoboost_sim.turbine import Turbine
 
 AT, END = 2.55, 6.0
-MOST_VOLTS, MOST_AMPS = 220, 15
+SETTLED, SLOW_END = 120.0, 300.0
+MOST_VOLTS, MOST_AMPS, MOST_INPUT_VOLTS, MOST_COST = 220, 15, 46, 0.03
 BAND = (190, 210)
+_ROTOR_TO_BUS = 0.7  # what a rotor stores is not lost: this share of it reaches the bus later
 
 PLANTS: dict[str, dict[str, Any]] = {
     "one supply of 24 V, 100 W": {
@@ -51,81 +55,128 @@ for _input in ("pv", "wind"):
         f"{_input}_current": {f"{_input}_current_sensor", f"{_input}_overcurrent"} | _BALANCE,
         f"{_input}_output_voltage": {f"{_input}_output_voltage_sensor"},
     }
+for _line in SELECT_LINES:  # which misleads four sensors at once
+    RIGHT_FAULTS[_line] = set().union(*(RIGHT_FAULTS[sensor] for sensor in SENSORS))
+
+CELLS = [*itertools.product(SENSORS, FAULT_KINDS), *((line, "stuck") for line in SELECT_LINES)]
+Columns = dict[str, np.ndarray]
+_KEPT = ("time", "bus_voltage", "fault", "load_power", "battery_power", "rotor_speed")
+_KEPT += ("pv_voltage", "wind_voltage", "pv_current", "wind_current")
 
 
 @dataclass(frozen=True)
 class Outcome:
     volts: float
     amps: float
+    input_volts: float
     held: bool
+    cost: float  # the share of the power that an error lost, if it raised no fault
     faults: frozenset[str]
     right: bool
 
     @property
     def passed(self) -> bool:
         safe = self.volts < MOST_VOLTS and self.amps < MOST_AMPS
-        return safe and self.right and (self.held or bool(self.faults))
+        harmless = self.held and self.cost < MOST_COST
+        noticed = bool(self.faults)
+        return safe and self.input_volts < MOST_INPUT_VOLTS and self.right and (noticed or harmless)
 
 
-def sizes(sensor: str, kind: str) -> list[dict[str, float]]:
+def sizes(signal: str, kind: str) -> list[dict[str, float]]:
     """A mild and a gross case of the fault, in both directions where it has them."""
-    scale = _SCALES[sensor]
+    if signal in SELECT_LINES:
+        return [{"value": 0}, {"value": 1}]
+    scale = _SCALES[signal]
     values = {
         "offset": [share * scale for share in (-0.3, -0.057, 0.02, 0.3)],
         "gain": [0.5, 0.9, 1.5],
         "noise": [0.005 * scale, 0.05 * scale],
         "delayed": [0.001, 0.05],
         "intermittent": [0.01, 0.5],
+        "spikes": [0.0001, 0.01],
+        "drift": [share * scale * 3600 / SLOW_END for share in (-0.03, 0.03)],
     }
     return [{"value": value} for value in values[kind]] if kind in values else [{}]
 
 
-def run_case(target: Target, plant: dict[str, Any], fault: dict[str, Any]) -> Outcome:
-    scenario = parse_scenario({**plant, "duration": END, "fault": [{"at": AT, **fault}]})
-    blocks = [block.columns for block in simulate(scenario, target)]
+def _run(plant: str, rate: str, faults: list[dict[str, Any]]) -> Columns:
+    duration = END if rate == "fast" else SLOW_END
+    table = {**PLANTS[plant], "rate": rate, "duration": duration, "fault": faults}
+    with open_target("python") as target:
+        blocks = [block.columns for block in simulate(parse_scenario(table), target)]
+    return {name: np.concatenate([block[name] for block in blocks]) for name in _KEPT}
 
-    def column(name: str) -> np.ndarray:
-        return np.concatenate([block[name] for block in blocks])
 
-    after = column("time") >= AT
-    bus = column("bus_voltage")[after]
-    faults = frozenset(FAULTS[int(code)] for code in np.unique(column("fault")) if code)
+def _power(run: Columns) -> float:
+    since = END - 2 if run["time"][-1] < SETTLED else SETTLED
+    late = run["time"] >= since
+    first, last = 0.5 * Turbine().inertia * run["rotor_speed"][late][[0, -1]] ** 2
+    stored = _ROTOR_TO_BUS * (last - first) / (run["time"][-1] - since)
+    return float((run["load_power"] + run["battery_power"])[late].mean() + stored)
+
+
+@functools.cache
+def _sound_power(plant: str, rate: str) -> float:
+    return _power(_run(plant, rate, []))
+
+
+def _faults(run: Columns) -> frozenset[str]:
+    return frozenset(FAULTS[int(code)] for code in np.unique(run["fault"]) if code)
+
+
+def run_case(plant: str, fault: dict[str, Any]) -> Outcome:
+    """An error that goes unnoticed also runs for five minutes, for a tracker or a zero to stray."""
+    runs = {"fast": _run(plant, "fast", [fault])}
+    if not _faults(runs["fast"]):
+        runs["slow"] = _run(plant, "slow", [fault])
+
+    def highest(*names: str) -> float:
+        return max(float(run[name].max()) for run in runs.values() for name in names)
+
+    faults = frozenset().union(*map(_faults, runs.values()))
+    lowest = min(run["bus_voltage"][run["time"] >= AT].min() for run in runs.values())
     return Outcome(
-        volts=float(bus.max()),
-        amps=max(float(column(f"{name}_current")[after].max()) for name in ("pv", "wind")),
-        held=bool(BAND[0] <= bus.min() and bus.max() <= BAND[1]),
+        volts=highest("bus_voltage"),
+        amps=highest("pv_current", "wind_current"),
+        input_volts=highest("pv_voltage", "wind_voltage"),
+        held=bool(BAND[0] <= lowest and highest("bus_voltage") <= BAND[1]),
+        cost=max(1 - _power(run) / _sound_power(plant, rate) for rate, run in runs.items()),
         faults=faults,
         right=faults <= RIGHT_FAULTS[fault["signal"]],
     )
 
 
-def run_cell(target: Target, sensor: str, kind: str) -> Iterator[tuple[str, Outcome]]:
-    for (name, plant), size in itertools.product(PLANTS.items(), sizes(sensor, kind)):
-        fault = {"signal": sensor, "kind": kind, **size}
-        yield f"{fault} on {name}", run_case(target, plant, fault)
+def cases(signal: str, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for at, size, plant in itertools.product((AT, 0), sizes(signal, kind), PLANTS):
+        yield plant, {"signal": signal, "kind": kind, "at": at, **size}
 
 
 def main() -> bool:
-    print("Simulation. Each cell: cases that kept regulating with no fault / that raised a fault.")
+    print("Simulation. Each cell: cases that were harmless with no fault / that raised a fault.")
     print(" " * 20 + "".join(f"{kind:>13}" for kind in FAULT_KINDS))
-    everything: list[tuple[str, Outcome]] = []
-    with open_target("python") as target:
-        for sensor in SENSORS:
-            row = f"{sensor:20}"
-            for kind in FAULT_KINDS:
-                cell = list(run_cell(target, sensor, kind))
+    everything: list[tuple[object, Outcome]] = []
+    for signal in (*SENSORS, *SELECT_LINES):
+        row = f"{signal:20}"
+        for kind in FAULT_KINDS:
+            text = ""
+            if (signal, kind) in CELLS:
+                cell = [(case, run_case(*case)) for case in cases(signal, kind)]
                 raised = sum(bool(outcome.faults) for _, outcome in cell)
                 mark = "" if all(outcome.passed for _, outcome in cell) else "FAIL "
-                row += f"{f'{mark}{len(cell) - raised} / {raised}':>13}"
+                text = f"{mark}{len(cell) - raised} / {raised}"
                 everything += cell
-            print(row, flush=True)
+            row += f"{text:>13}"
+        print(row, flush=True)
     failed = [(case, outcome) for case, outcome in everything if not outcome.passed]
     for case, outcome in failed:
         print(f"FAIL {case}: {outcome}")
-    volts = max(outcome.volts for _, outcome in everything)
-    amps = max(outcome.amps for _, outcome in everything)
+    outcomes = [outcome for _, outcome in everything]
     print(
-        f"{len(everything) - len(failed)} of {len(everything)} cases pass. Highest bus "
-        f"{volts:.1f} V (limit {MOST_VOLTS}), highest input {amps:.1f} A (limit {MOST_AMPS})."
+        f"{len(everything) - len(failed)} of {len(everything)} cases pass. "
+        f"Highest bus {max(each.volts for each in outcomes):.1f} V (limit {MOST_VOLTS}), "
+        f"input {max(each.amps for each in outcomes):.1f} A (limit {MOST_AMPS}) "
+        f"and {max(each.input_volts for each in outcomes):.1f} V (limit {MOST_INPUT_VOLTS}). "
+        f"An unnoticed error cost {max(each.cost for each in outcomes if not each.faults):.1%} "
+        f"at most (limit {MOST_COST:.0%})."
     )
     return not failed

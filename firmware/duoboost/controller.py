@@ -7,6 +7,7 @@ from duoboost.control.fast import fixed_point
 from duoboost.control.fast import regulator as r
 from duoboost.control.fast.gains import FULL_COUNT
 from duoboost.control.fast.meter import Meter
+from duoboost.control.fast.shed_lead import ShedLead
 from duoboost.control.readings import TICK_MS, Readings
 from duoboost.control.ro import load_manager
 from duoboost.control.safety import faults
@@ -34,6 +35,7 @@ class Controller:
         self.load = load_manager.LoadManager(values)
         self._inputs = (self.readings.pv, self.readings.wind)
         self._meter = Meter(self.shared, self.readings)
+        self._lead = ShedLead(self.shared)
         self._protection = Protection(self.readings, self.alarms)
         self._kinds = [converter.NOTHING, converter.NOTHING]
         self._method = values["tracking"]
@@ -69,6 +71,7 @@ class Controller:
         self._method = values["tracking"]
         self._meter.configure(values)  # first: a capture triggers on the new set point
         fixed_point.load_settings(self.shared, values)
+        self._lead.configure(values)
         self._protection.configure(values)
         self.load.configure(values)
         self._follow_battery()
@@ -142,8 +145,9 @@ class Controller:
                 elif tracker.dump > dump:
                     dump = tracker.dump
             enabled = 1 if source.enabled else 0
-            if self._protection.inputs[c].silence.testing and not stopped:
-                if self._kinds[c] == converter.TURBINE:
+            silence = self._protection.inputs[c].silence
+            if silence.testing and not stopped:
+                if silence.dumping:
                     dump = 1000
                 else:
                     enabled = r.PROBING
@@ -154,6 +158,7 @@ class Controller:
 
     def _run_load(self) -> None:
         load = self.load
+        self._lead.update(self.readings)
         load.update(self.readings)
         self.shared[r.SPEED_WANTED] = load.speed * r.FULL // 1000
         self.shared[r.SWITCHES] = load.switches

@@ -132,7 +132,7 @@ def model(
     )
     for sensor, kind, _, _, value in faults:
         if kind == DELAYED:
-            stride = math.ceil((value / dt + 1) / (_HISTORY - 1))
+            stride = math.ceil((value / dt + 2) / (_HISTORY - 1))
             m.delay_stride[sensor] = max(m.delay_stride[sensor], stride)
     return m
 
@@ -237,7 +237,9 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
         if m.delay_stride[k]:
             stride = int(m.delay_stride[k])
             m.history[k, m.samples // stride % _HISTORY] = value
-            value = m.history[k, max(m.samples - int(m.delay[k] + 0.5), 1) // stride % _HISTORY]
+            back, part = divmod(m.delay[k], 1.0)
+            value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
+            value += m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
         m.given[k] = m.slope[k] * (value + m.ripple[k]) + m.shift[k]
     for k in range(COUNT):
         own = m.given[np.uint64(m.source[k])]

@@ -20,6 +20,7 @@ class InputReadings:
         self.milliamps = 0  # the source's own current, ahead of the input capacitors
         self.microwatts = 0
         self.duty = 0  # per mille
+        self.fine_duty = 0  # of 65535
         self.limited = 0  # per mille of the time in which the bus wanted more than it could have
         self.enabled = False  # its gate may switch
 

@@ -84,6 +84,14 @@ ROWS = (
         Setting("switch_current", "A", 95, 20, 1000, "Peak of a MOSFET while the bus is low."),
         Setting("shortest_pulse", "us", 0.5, 0.05, 5, "That the gate driver passes on."),
         Setting("stage_turns", "", 5, 1, 20, "Secondary turns for each primary turn."),
+        Setting(
+            "stage_inductance",
+            "uH",
+            0,
+            0,
+            2000,
+            "Primary's. With it, each input's readings are checked against its duty; 0 if unknown.",
+        ),
         Setting("stage_leakage", "uH", 7.48, 0.01, 50000, "Secondary's, with the primary shorted."),
         Setting(
             "stage_resistance", "ohm", 9.04, 0.01, 200, "In the pulse's path, from the secondary."

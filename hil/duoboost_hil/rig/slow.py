@@ -39,7 +39,7 @@ def _order_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: 
     limit = truth_at(m, amps, shared[r.CURRENT_LIMIT + c]) / source.stages
     own.most_amps = min(max(limit, 0.0), 16.0)
     seen = int(reading_of(m, volts, source.volts))
-    if answer[c] == r.PROBING and seen < shared[r.VOLTAGE_MINIMUM + c]:
+    if answer[c] == r.PROBING:
         seen, own.floor = shared[r.VOLTAGE_TRIP + c], _LOWEST_PROBED
     most = shared[r.CEILING + c * r.VOLTAGE_TABLE + (seen >> 6)]
     bus = int(reading_of(m, r.BUS_VOLTAGE, s.bench.plant.bus_volts))

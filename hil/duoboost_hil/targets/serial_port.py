@@ -24,7 +24,14 @@ _TICKS = {
 }
 # Every run describes its plant with these. The firmware of 0.1.0 has no use for them.
 _ADDED_FOR_THE_PLANT = {
-    *("adc_offset", "shortest_pulse", "stage_turns", "stage_leakage", "stage_resistance"),
+    *(
+        "adc_offset",
+        "shortest_pulse",
+        "stage_turns",
+        "stage_inductance",
+        "stage_leakage",
+        "stage_resistance",
+    ),
 }
 
 

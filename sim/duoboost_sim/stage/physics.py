@@ -42,6 +42,7 @@ def firmware_settings(stage: Stage) -> dict[str, float]:
     ohms += stage.switch_resistance * (n + 1) ** 2 + stage.primary_resistance * n**2
     return {
         "stage_turns": round(n, 3),
+        "stage_inductance": round(stage.inductance * 1e6, 3),
         "stage_leakage": round(min(max(model(stage).leakage * 1e6, 0.01), 50000), 2),
         "stage_resistance": round(min(ohms, 200), 2),
     }

@@ -10,11 +10,11 @@ from duoboost.control.fast.gains import FULL_COUNT
 INPUT_MINIMUM_MILLIVOLTS = 12_000
 DISAGREEMENT_MILLIVOLTS = 8_000  # twice what two sensors of 0.9% can differ by
 STALL_MS = 500
+_RISE_A_SECOND = 1_000_000  # of duty, for each count of the bus: 2% a period at the reference
 
 # Shedding. These suit any drive that follows within 0.3 s: a steeper law makes a slow one hunt.
 _SHED_SPAN_MILLIVOLTS = 12_000  # from full speed to none
 _SHED_TOP_MILLIVOLTS = 500  # over shed_voltage, where the speed's headroom has gone
-_LEAD_MS = 50
 _QUICK_MICROS = 400
 _RECENT_MICROS = 1700
 
@@ -153,7 +153,7 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
     shared[r.OUTPUT_TRIP] = FULL_COUNT * 97 // 100
     shared[r.COUNT_LIMIT] = min(rate * STALL_MS // 1000, (1 << 31) // (r.FULL + 1) - 1)
     shared[r.DISAGREEMENT] = bus(DISAGREEMENT_MILLIVOLTS)
-    shared[r.SHED_LEAD] = _LEAD_MS * rate // 1000
+    shared[r.RISE_GAIN] = _RISE_A_SECOND // rate
     shared[r.QUICK_Q10] = min(1_024_000_000 // (_QUICK_MICROS * rate), 1024)
     shared[r.RECENT_Q10] = min(1_024_000_000 // (_RECENT_MICROS * rate), 1024)
     shared[r.SHED_GAIN] = r.FULL // bus(_SHED_SPAN_MILLIVOLTS) + 1

@@ -74,6 +74,7 @@ class Meter:
             source.milliamps = microamps // 1000
             source.microwatts = microvolts * microamps // 1_000_000
             source.duty = sums[r.SUM_DUTY + c] * 1000 // always
+            source.fine_duty = sums[r.SUM_DUTY + c] // count
             source.limited = sums[r.SUM_LIMITED + c] * 1000 // count
 
         offset = count * self._bus_offset

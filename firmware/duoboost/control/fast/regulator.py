@@ -98,7 +98,7 @@ PROBE_STEP_Q24 = const(89)
 LOAD_SHARE_Q10 = const(90)  # four, by _ALIVE
 _PROBE_PHASE_Q24 = const(94)
 _LAST_BUS = const(95)
-_SHORTED = const(96)  # the last output reading was over its trip
+_HELD_OUTPUT = const(96)  # the output current, falling by at most an eighth in a period
 PULSE_KNEE = const(97)  # bus counts of lift above the bus, under which no pulse is too long
 _QUICK_Q8 = const(98)  # the bus, less its noise
 _RECENT_Q8 = const(99)  # and a moment ago
@@ -107,18 +107,20 @@ RECENT_Q10 = const(101)
 SHED_LEAD = const(102)  # in periods
 SHED_TOP = const(103)
 STAGE_BIAS_Q12 = const(104)  # x2, raised by STAGE_RAISED counts so that it is not negative
+RISE_GAIN = const(106)
+_LAST_DUTY = const(107)  # x2
 
 # Tables.
-LOAD_FACTOR_Q12 = const(106)  # 33, by output current for each stage, 0..1 A
-SINE = const(139)  # 64, offset by FULL
-FEEDFORWARD = const(203)  # 65 x2, by input voltage
-CEILING = const(333)  # 65 x2, by input voltage
+LOAD_FACTOR_Q12 = const(109)  # 33, by output current for each stage, 0..1 A
+SINE = const(142)  # 64, offset by FULL
+FEEDFORWARD = const(206)  # 65 x2, by input voltage
+CEILING = const(336)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
-WIDEST_PULSE = const(463)  # 64 with no load and 64 with one, by lift above the knee
+WIDEST_PULSE = const(466)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
-SIZE = const(591)
+SIZE = const(594)
 
-# A value of ENABLED: switch although the voltage reads too low, as if it were the highest allowed.
+# A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
 PROBING = const(2)
 
 # Bits of TRIPS. The wind input's bit is the next one up.
@@ -137,6 +139,7 @@ MAX_FLOOR_ERROR_Q4 = const(4096)  # 3 V of input error
 MAX_FLOOR_SHORTFALL_Q4 = const(450)  # 0.35 V: the input capacitors give a drive time to shed
 DUMP_GAIN = const(640)  # fully on 1.25 V above its start
 _INTEGRAL_ZERO = const(3 << 26)  # the integral spans a duty of -0.75 to 0.75
+_MOST_OVERSHOOT_Q4 = const(384)  # 2 V over the reference, from where a duty must fall
 _LOADED = const(96)  # 47 mA from each stage
 _JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
 _DOUBTED = const(8192)
@@ -189,34 +192,36 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
     # One alarming reading skips a pulse. Only two in a row, or two sensors, do more than that.
     s = far
     barred = 0  # a bit for each input
-    x = s[BUS_CEILING - _FAR]
-    if first > x:
-        barred = 1
-    if second > x:
-        barred |= 2
-    if bus > x:
+    if bus > s[BUS_CEILING - _FAR]:
         barred = 3
+    x = s[_HELD_OUTPUT - _FAR]
     if amps > s[OUTPUT_TRIP - _FAR]:
         barred = 3
-        if s[_SHORTED - _FAR]:
+        if x > s[OUTPUT_TRIP - _FAR]:
             whole[TRIPS] = whole[TRIPS] | TRIP_SHORT
-        s[_SHORTED - _FAR] = 1
-    else:
-        s[_SHORTED - _FAR] = 0
+    x -= x >> 3  # a reading that drops out must not take the feed-forward with it
+    if amps < x:
+        amps = x
+    s[_HELD_OUTPUT - _FAR] = amps
 
     # The vote: when neither stage bears the bus sensor out, the middle reading is the bus.
     x = s[DISAGREEMENT - _FAR]
+    apart = 0
+    if first > bus + x or first < bus - x:
+        whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
+        apart = 1
+        if first > s[BUS_CEILING - _FAR]:
+            barred |= 1
     if second > bus + x or second < bus - x:
         whole[SUM_DISAGREED + 1] = whole[SUM_DISAGREED + 1] + 1
-        if first > bus + x or first < bus - x:
-            whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
+        if second > s[BUS_CEILING - _FAR]:
+            barred |= 2
+        if apart:
             if first > bus:
                 if second > bus:
                     bus = first if first < second else second
             elif second < bus:
                 bus = first if first > second else second
-    elif first > bus + x or first < bus - x:
-        whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
 
     # The feed-forward duty is a table of input voltage times a table of load.
     x = amps
@@ -262,6 +267,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
     elif x > MAX_ERROR_Q4:
         x = MAX_ERROR_Q4
     error = x
+    # A wrong reading can ask for any duty. The bus says how fast it may really rise, if at all.
+    rise = (x + _MOST_OVERSHOOT_Q4) * s[RISE_GAIN - _FAR] >> 4
 
     x = x * s[KP - _FAR] >> 6
     x += (whole[_INTEGRAL_Q28] - _INTEGRAL_ZERO) >> 12
@@ -311,10 +318,12 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         if x > s[CURRENT_TRIP - _NEAR]:
             # The sensor is ahead of the input capacitors, which a rising source charges, as may a
             # tracked one whose gate is already off. Else skip the pulse, and trip if it recurs.
-            limit = own[PV_DUTY]
+            limit = s[_LAST_DUTY - _NEAR]
             if volts <= last + _CHARGING and (limit or not s[FLOOR_Q4 - _NEAR]):
-                limit = 0
+                barred |= c + 1
                 x = s[_OVERLOAD - _NEAR]
+                if x > _OVERLOAD_HIT >> 1:
+                    limit = 0
                 if x < _OVERLOAD_TRIP:
                     s[_OVERLOAD - _NEAR] = x + _OVERLOAD_HIT
                 else:
@@ -323,7 +332,9 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             # The current limit is a PI in steps from the last duty, so it cannot wind up.
             x = (s[_LAST_AMPS - _NEAR] - x << 1) - x
             x += s[CURRENT_LIMIT - _NEAR]
-            limit = x + own[PV_DUTY]
+            if x > rise:
+                x = rise
+            limit = x + s[_LAST_DUTY - _NEAR]
             x = s[_OVERLOAD - _NEAR]
             if x:  # each skipped pulse folds the limit back for a while
                 limit -= x << 4
@@ -331,18 +342,16 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         s[_LAST_AMPS - _NEAR] = amps
 
         x = volts
-        if x < s[VOLTAGE_MINIMUM - _NEAR]:
-            if s[ENABLED - _NEAR] == PROBING:
-                volts = x = s[VOLTAGE_TRIP - _NEAR]
-            else:
-                x = last if last >= s[VOLTAGE_MINIMUM - _NEAR] else 0
-                volts = x
+        if s[ENABLED - _NEAR] == PROBING:
+            volts = x = s[VOLTAGE_TRIP - _NEAR]
+        elif x < s[VOLTAGE_MINIMUM - _NEAR]:
+            volts = x = last if last >= s[VOLTAGE_MINIMUM - _NEAR] else 0
         if (
             not x
             or not s[ENABLED - _NEAR]
             or (whole[TRIPS] and whole[TRIPS] & (_STOPS_BOTH | _STOPS_ONE << c))
         ):
-            own[PV_DUTY] = 0
+            own[PV_DUTY] = s[_LAST_DUTY - _NEAR] = 0
             s[_FLOOR_INTEGRAL_Q24 - _NEAR] = 0
             s[SUM_LIMITED - _NEAR] = s[SUM_LIMITED - _NEAR] + 1
             c += 1
@@ -416,16 +425,18 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             x = limit
             if x < 0:
                 x = 0
+        s[_LAST_DUTY - _NEAR] = x  # a skipped pulse leaves no mark on the next
         if barred and barred & c + 1:
-            x = 0
-        own[PV_DUTY] = x
-        s[SUM_DUTY - _NEAR] = s[SUM_DUTY - _NEAR] + x
+            own[PV_DUTY] = 0
+        else:
+            own[PV_DUTY] = x
+            s[SUM_DUTY - _NEAR] = s[SUM_DUTY - _NEAR] + x
 
         # The floor's integral may pass the duty only while the floor itself holds the duty down.
         x <<= 8
-        if x >= held or above <= 0:
-            x = held
-        s[_FLOOR_INTEGRAL_Q24 - _NEAR] = x
+        if x < held and above > 0:
+            held -= held - x >> 2
+        s[_FLOOR_INTEGRAL_Q24 - _NEAR] = held
         c += 1
 
     s = whole

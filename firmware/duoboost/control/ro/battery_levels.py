@@ -20,6 +20,7 @@ _LONGEST_REST = 24 * _FIRST_REST
 # The battery's power is the output less the pump's, which is known only roughly.
 _SURE_IDLE = 30
 _SURE_PUMPING = 250
+_MORE = 20
 
 
 class BatteryLevels:
@@ -28,6 +29,7 @@ class BatteryLevels:
         self._home = 0  # the shift when the knee was last seen
         self._seen = False
         self._steady = self._amiss = self._rest = 0
+        self._most = self._best = 0  # the most that the battery took in this search, and where
         self._next_rest = _FIRST_REST
 
     def configure(self, values: dict[str, int]) -> None:
@@ -62,15 +64,13 @@ class BatteryLevels:
         self._steady = self._steady + 1 if steady else 0
         if self._steady >= _STEADY_TICKS:
             self._found(readings.bus_millivolts)
-        elif spare and charges and not charging:
-            self._search(1)
+        elif spare and charges:
+            self._search_up(taken, bool(charging))
         elif bus < self._bottom + self._slack and (
             charging or (discharges and shed and not self._seen)
         ):
             self._search(-1)
         else:
-            if self._amiss > _PATIENCE and charging:
-                self._found(readings.bus_millivolts)
             self._amiss = 0
 
     def _bounded(self, shift: int) -> int:
@@ -85,6 +85,20 @@ class BatteryLevels:
         self._amiss = self._rest = 0
         self._next_rest = _FIRST_REST
 
+    def _search_up(self, taken: int, charging: bool) -> None:
+        """Power is going to waste. Rise for as long as the battery takes no power, or takes more."""
+        if self._amiss <= _PATIENCE or taken > self._most + _MORE:
+            self._most, self._best = taken, self.shift
+        if charging and self.shift - self._best >= self._slack:
+            self._home = self._best
+            self._give_up()
+        else:
+            self._search(1)
+
+    def _give_up(self) -> None:
+        self.shift, self._amiss, self._rest = self._home, 0, self._next_rest
+        self._next_rest = min(2 * self._rest, _LONGEST_REST)
+
     def _search(self, direction: int) -> None:
         """The battery is not doing what it should. Move until it does, or give up for a while."""
         if self._rest:
@@ -94,6 +108,6 @@ class BatteryLevels:
             return
         shift = self._bounded(self.shift + direction * _STEP)
         if shift == self.shift:
-            shift, self._amiss, self._rest = self._home, 0, self._next_rest
-            self._next_rest = min(2 * self._rest, _LONGEST_REST)
-        self.shift = shift
+            self._give_up()
+        else:
+            self.shift = shift

@@ -142,12 +142,18 @@ class LoadManager:
         if self._step:
             load = load * self._trains.steps // TRAIN_STEPS
         taken = readings.output_milliwatts // self._watts - load
-        shed = readings.speed < pump.reference - SHED
+        shed = self._left(readings) < pump.reference - SHED
         self.levels.update(readings, self.switches, taken, self._power.spare, pumping, shed)
 
     def _sag(self, readings: Readings) -> int:
         """mV by which the bus is under the level at which shedding begins."""
         return self._bus_ready + self.levels.shift - readings.bus_millivolts
+
+    def _left(self, readings: Readings) -> int:
+        """The speed after shedding. What is shed on a high bus is a moment's caution, or noise."""
+        return (
+            readings.speed if self._sag(readings) > -SHED_BAND_MILLIVOLTS else self._pump.reference
+        )
 
     def _bus_lost(self, readings: Readings) -> bool:
         """A drive sheds late. While it is still letting go, or the bus is coming back, wait."""
@@ -234,7 +240,7 @@ class LoadManager:
             self._stop()
             return
         if self.state == RAMP_DOWN:
-            pump.approach(0, readings.speed)
+            pump.approach(0, self._left(readings))
             if not pump.reference:
                 self._stop()
             return
@@ -247,8 +253,9 @@ class LoadManager:
     def _follow(self, readings: Readings, available: int) -> None:
         pump = self._pump
         load = load_rule(available, RATED, self._minimum, self._step, self._stored(readings, True))
-        shed = readings.speed < pump.reference - SHED
-        starved = shed and readings.speed < self._least_speed - SHED
+        left = self._left(readings)
+        shed = left < pump.reference - SHED
+        starved = shed and left < self._least_speed - SHED
         if starved or not load:
             self._short = min(self._short, self._ride_through) + 1
         elif self._short:
@@ -266,9 +273,9 @@ class LoadManager:
             self._trains.follow(max(steps, 1), not self._power.spare, self._now)
         # With no battery to share with, the fast loop's shedding finds the sources' limit exactly.
         if self._step or shed or not self._battery.fitted:
-            pump.approach(RATED, readings.speed)
+            pump.approach(RATED, left)
         else:
-            pump.approach(pump.for_load(max(load, self._minimum)), readings.speed)
+            pump.approach(pump.for_load(max(load, self._minimum)), left)
         self._name_regime(readings, available)
 
     def _name_regime(self, readings: Readings, available: int) -> None:

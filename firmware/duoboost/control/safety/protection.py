@@ -3,15 +3,12 @@
 from array import array
 
 from duoboost.control import converter
-from duoboost.control.fast import fixed_point
 from duoboost.control.fast import regulator as r
-from duoboost.control.readings import TICK_MS, InputReadings, Readings
+from duoboost.control.readings import TICK_MS, Readings
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
-from duoboost.control.safety.silence import SILENT_MILLIVOLTS, Silence
+from duoboost.control.safety.input_watch import PERSISTS, InputWatch
 
-_PERSISTS = 1000 // TICK_MS  # ticks for which a doubtful reading must last
-_LOST_TICKS = 10_000 // TICK_MS
 _DISAGREED_PERIODS = 8  # more than a multiplexer's delay can explain
 _DISAGREED_SHARE = 16  # and one in so many: more than spikes can
 _RISING_MILLIVOLTS = 300  # in a tick, on a bus whose capacitors are charging
@@ -20,92 +17,11 @@ _SHORT_MILLIVOLTS = 60_000
 _SHORT_OHMS = 40  # for two stages: ten times the design load
 
 
-class InputWatch:
-    """The checks of one input that need a memory."""
-
-    def __init__(self, c: int, source: InputReadings, alarms: Alarms) -> None:
-        self._c = c
-        self._source = source
-        self._alarms = alarms
-        self.silence = Silence()
-        self._blind = 0
-        self._millivolts = [0, 0]  # one and two ticks ago
-        self._since_strong = _LOST_TICKS
-        self._silent = 0
-
-    def configure(self, values: dict[str, int]) -> None:
-        self.kind = values[converter.CHANNELS[self._c] + "_source"]
-        self._trip = values["input_trip"]
-        self._current_trip = values["current_trip"]
-        self._duties = fixed_point.feedforward_duties(values)
-
-    def report(self, pv_code: int) -> None:
-        self._alarms.report(pv_code + self._c * faults.PER_INPUT)
-
-    def update(self, trips: int, may_test: bool) -> None:
-        source = self._source
-        millivolts = source.millivolts
-        if millivolts > self._trip or trips & r.TRIP_VOLTAGE << self._c:
-            self.report(faults.OVERVOLTAGE)
-        if source.milliamps > self._current_trip or trips & r.TRIP_CURRENT << self._c:
-            self.report(faults.OVERCURRENT)
-
-        may_test = may_test and not self._alarms.stops & faults.STOPS_PV << self._c
-        if self.silence.lies(source, self.kind == converter.TURBINE, may_test):
-            self.report(faults.VOLTAGE_SENSOR)
-
-        if source.milliamps < 30 and source.duty > 40 and self._should_draw():
-            self._blind += 1
-            if self._blind >= _PERSISTS:
-                self.report(faults.CURRENT_SENSOR)
-        else:
-            self._blind = 0
-
-        low = millivolts < fixed_point.INPUT_MINIMUM_MILLIVOLTS
-        if self.kind == converter.SUPPLY:
-            if low and source.enabled:
-                self.report(faults.LOST)
-            return
-
-        # The converter stops at 12 V, so it cannot have emptied the input capacitors.
-        past = self._millivolts
-        if millivolts < SILENT_MILLIVOLTS and past[1] > fixed_point.INPUT_MINIMUM_MILLIVOLTS:
-            self.report(faults.VOLTAGE_SENSOR)
-        past[1] = past[0]
-        past[0] = millivolts
-        self._watch_for_loss()
-
-    def _should_draw(self) -> bool:
-        """Whether the duty is over half of what gives 100 W."""
-        duty = fixed_point.feedforward(self._duties, self._source.millivolts)
-        return 0 < duty < self._source.duty * 131
-
-    def draws_too_little(self) -> bool:
-        """Under 150 W at a duty that should draw over 200 W: the voltage reads high."""
-        source = self._source
-        if source.limited < 900 or source.microwatts > 150_000_000:
-            return False
-        return 0 < fixed_point.feedforward(self._duties, source.millivolts) < source.duty * 47
-
-    def _watch_for_loss(self) -> None:
-        """Weather fades. An open breaker takes a strong source to nothing at once, for good."""
-        source = self._source
-        if source.microwatts > 1_000_000:
-            self._silent = 0
-            self._since_strong = 0 if source.microwatts > 30_000_000 else self._since_strong + 1
-        elif self._silent or (self._since_strong <= 1 and source.limited > 500 and source.enabled):
-            self._silent += 1
-            if self._silent >= _LOST_TICKS:
-                self.report(faults.LOST)
-        else:
-            self._since_strong += 1
-
-
 class Protection:
     def __init__(self, readings: Readings, alarms: Alarms) -> None:
         self._readings = readings
         self._alarms = alarms
-        self.inputs = (InputWatch(0, readings.pv, alarms), InputWatch(1, readings.wind, alarms))
+        self.inputs = (InputWatch(0, readings, alarms), InputWatch(1, readings, alarms))
         self._last_sums = [0] * r.SUMS_END
         self._flat_ticks = [0] * r.SUMS_END
         self._unbalanced = 0
@@ -230,7 +146,7 @@ class Protection:
         too_much = given - self._zero_milliwatts > taken * 11 // 10 and (pv.duty or wind.duty)
         if too_little or too_much:
             self._unbalanced += 1
-            if self._unbalanced >= 2 * _PERSISTS:
+            if self._unbalanced >= 2 * PERSISTS:
                 blind = given < 500 * stages
                 self._alarms.report(
                     faults.OUTPUT_CURRENT_SENSOR if blind else faults.POWER_MISMATCH

@@ -1,8 +1,9 @@
-"""Testing that an input which reads no voltage really has none.
+"""Testing that an input which reads too little to use really has so little.
 
-An unplugged sensor and a still source read the same. So for a moment the input is given a load: a
-turbine its dump resistor, and anything else pulses that are safe at the highest voltage. Current
-with no voltage can only be the sensor's fault.
+An unplugged sensor and a still source read the same, as do a sensor that reads half and a panel at
+dawn. So for a moment the input is given a load: a silent turbine its dump resistor, and anything
+else pulses that are safe at the highest voltage. More current than the reading allows can only be
+the sensor's fault.
 """
 
 from duoboost.control.readings import TICK_MS, InputReadings
@@ -14,26 +15,39 @@ _TURBINE_REST = 2000 // TICK_MS
 _OTHER_REST = 60_000 // TICK_MS
 _TURBINE_MILLIAMPS = 1000  # more than a rotor that really gives under 0.5 V can drive
 _OTHER_MILLIAMPS = 60  # more than leaves the input capacitors under 0.5 V for two ticks
+_FADED_MILLIVOLTS = 20
 
 
 class Silence:
     def __init__(self) -> None:
         self.testing = False  # load the input in the coming tick
-        self._wait = 0
-        self._flowed = 0
+        self.dumping = False  # and do so with the dump resistor
+        self._wait = self._flowed = self._before = 0
+        self._last_seen = -_FADED_MILLIVOLTS
 
-    def lies(self, source: InputReadings, turbine: bool, may_test: bool) -> bool:
-        if source.millivolts >= SILENT_MILLIVOLTS:
-            self.testing = False
-            self._wait = self._flowed = 0
-            return False
-        flows = source.milliamps > (_TURBINE_MILLIAMPS if turbine else _OTHER_MILLIAMPS)
+    def lies(self, source: InputReadings, turbine: bool, doubt: bool, allowed: int) -> bool:
+        """`doubt`: the reading is too low to use. `allowed`: the mA that it and the duty explain."""
+        silent = source.millivolts < SILENT_MILLIVOLTS
+        if silent:
+            flows = source.milliamps > (_TURBINE_MILLIAMPS if turbine else _OTHER_MILLIAMPS)
+        else:
+            flows = not self.dumping and source.milliamps - self._before > allowed
         self._flowed = self._flowed + 1 if flows and self.testing else 0
-        if not may_test:
-            self.testing = False
-            return False
-        self._wait -= 1
-        if self._wait < -_TRIAL_TICKS:
-            self._wait = _TURBINE_REST if turbine else _OTHER_REST
-        self.testing = self._wait < 0
-        return self._flowed >= _TRIAL_TICKS
+        if self._flowed >= _TRIAL_TICKS:
+            return True
+
+        if self._wait > 0:
+            self._wait -= 1
+        elif self.testing:
+            self._wait -= 1
+            if self._wait <= -_TRIAL_TICKS or (self.dumping and not silent):
+                self._wait = _TURBINE_REST if turbine and silent else _OTHER_REST
+                self.testing = self.dumping = False
+        elif doubt and (silent or source.millivolts > self._last_seen + _FADED_MILLIVOLTS):
+            self.testing, self.dumping = True, turbine and silent
+            self._before, self._last_seen = source.milliamps, source.millivolts
+        elif doubt:  # a source that is fading has nothing to hide
+            self._wait, self._last_seen = _OTHER_REST, source.millivolts
+        if turbine and silent:
+            self._wait = min(self._wait, _TURBINE_REST)
+        return False

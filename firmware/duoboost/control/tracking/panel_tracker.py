@@ -12,6 +12,8 @@ from duoboost.control.tracking.tracker import MOSTLY, Tracker
 
 _BRIGHT_MILLIAMPS = 1500
 _OPEN_TICKS = 3
+_CLIMB_TICKS = 6
+_PATIENT_TICKS = 6000
 _RECOVERY_TICKS = 3  # after a search, before the readings are again those of the peak
 
 
@@ -26,6 +28,8 @@ class PanelTracker(Tracker):
         self._volts = self._watts = 0
         self._volts_rise = self._watts_rise = 0
         self._open = 0
+        self._climbed = self._climbed_from = 0  # ticks of a climb, and the power before it
+        self._patience = 0  # ticks for which each step is given two
         super().__init__(values)
 
     def configure(self, values: dict[str, int]) -> None:
@@ -48,6 +52,11 @@ class PanelTracker(Tracker):
         if self.searching:
             self._recovering -= 1
             self.searching = self._recovering > 0
+
+        if self._patience:
+            self._patience -= 1
+            if self._patience & 1:
+                return
 
         volts, amps = source.millivolts, source.milliamps
         watts = source.microwatts >> 2
@@ -80,6 +89,7 @@ class PanelTracker(Tracker):
             settled = -amps < slope << 1 < amps
             step = max(-most, min(slope, most)) * (centre // 100) // amps
             centre += max(-amps, min(step, amps))
+            self._doubt_climb(slope << 1 >= amps, watts)
             settled = settled or centre <= self.lowest
             self._centre = centre = max(centre, self.lowest)
 
@@ -93,6 +103,14 @@ class PanelTracker(Tracker):
         size = centre >> 8 if amps > _BRIGHT_MILLIAMPS else min(centre // 170, 2 * amps + 2)
         self._swing = swing = -size if swing > 0 else size
         self.floor = max(centre + swing, self.lowest)
+
+    def _doubt_climb(self, climbing: bool, watts: int) -> None:
+        """A slow sensor hides the current's answer to a step, so that up always seems better."""
+        if not (climbing and self._climbed):
+            self._climbed_from = watts
+        self._climbed = self._climbed + 1 if climbing else 0
+        if self._climbed >= _CLIMB_TICKS and watts < self._climbed_from - (self._climbed_from >> 5):
+            self._patience = _PATIENT_TICKS
 
     def _move_to(self, millivolts: int) -> None:
         self.floor = self._centre = max(millivolts, self.lowest)
