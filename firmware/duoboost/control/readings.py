@@ -1,6 +1,7 @@
 """What the slow loop knows: means of the fast loop's readings over one slow tick."""
 
 TICK_MS = 100
+WIDE_CODE = 512  # of an RP2040's ADC, as is every 1024th from it: ten counts all read as this
 
 # Bits of the switched outputs.
 RUN_CONTACT = 1
@@ -21,6 +22,7 @@ class InputReadings:
         self.microwatts = 0
         self.duty = 0  # per mille
         self.fine_duty = 0  # of 65535
+        self.coarse = False  # the current lies in a wide code, and hides small changes
         self.limited = 0  # per mille of the time in which the bus wanted more than it could have
         self.enabled = False  # its gate may switch
 

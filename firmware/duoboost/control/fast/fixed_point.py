@@ -88,6 +88,7 @@ def _load_input(shared: array, values: dict[str, int], c: int) -> None:
     shared[r.STAGE_SCALE_Q12 + c] = stage_scale = stage_scale // values["bus_voltage_full_scale"]
     apart = offset(values, "bus_voltage") << 12
     apart -= offset(values, channel + "_output_voltage") * stage_scale
+    shared[r.STAGE_TRIM + c] = shared[r.STAGE_TRIM + c] or r.STAGE_RAISED
     shared[r.STAGE_BIAS_Q12 + c] = (r.STAGE_RAISED << 12) + apart + 2048
     lift = (values["stage_turns"] + 1000) * full_scale * 256 // 1000
     shared[r.LIFT_Q8 + c] = lift // values["bus_voltage_full_scale"] + 1

@@ -109,16 +109,17 @@ SHED_TOP = const(103)
 STAGE_BIAS_Q12 = const(104)  # x2, raised by STAGE_RAISED counts so that it is not negative
 RISE_GAIN = const(106)
 _LAST_DUTY = const(107)  # x2
+STAGE_TRIM = const(109)  # x2, raised likewise
 
 # Tables.
-LOAD_FACTOR_Q12 = const(109)  # 33, by output current for each stage, 0..1 A
-SINE = const(142)  # 64, offset by FULL
-FEEDFORWARD = const(206)  # 65 x2, by input voltage
-CEILING = const(336)  # 65 x2, by input voltage
+LOAD_FACTOR_Q12 = const(111)  # 33, by output current for each stage, 0..1 A
+SINE = const(144)  # 64, offset by FULL
+FEEDFORWARD = const(208)  # 65 x2, by input voltage
+CEILING = const(338)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
-WIDEST_PULSE = const(466)  # 64 with no load and 64 with one, by lift above the knee
+WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
-SIZE = const(594)
+SIZE = const(596)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
 PROBING = const(2)
@@ -139,7 +140,7 @@ MAX_FLOOR_ERROR_Q4 = const(4096)  # 3 V of input error
 MAX_FLOOR_SHORTFALL_Q4 = const(450)  # 0.35 V: the input capacitors give a drive time to shed
 DUMP_GAIN = const(640)  # fully on 1.25 V above its start
 _INTEGRAL_ZERO = const(3 << 26)  # the integral spans a duty of -0.75 to 0.75
-_MOST_OVERSHOOT_Q4 = const(384)  # 2 V over the reference, from where a duty must fall
+_MOST_OVERSHOOT_Q4 = const(224)  # 1.2 V over the reference, from where a duty must fall
 _LOADED = const(96)  # 47 mA from each stage
 _JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
 _DOUBTED = const(8192)
@@ -204,24 +205,28 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         amps = x
     s[_HELD_OUTPUT - _FAR] = amps
 
-    # The vote: when neither stage bears the bus sensor out, the middle reading is the bus.
     x = s[DISAGREEMENT - _FAR]
-    apart = 0
     if first > bus + x or first < bus - x:
         whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
-        apart = 1
         if first > s[BUS_CEILING - _FAR]:
             barred |= 1
     if second > bus + x or second < bus - x:
         whole[SUM_DISAGREED + 1] = whole[SUM_DISAGREED + 1] + 1
         if second > s[BUS_CEILING - _FAR]:
             barred |= 2
-        if apart:
-            if first > bus:
-                if second > bus:
-                    bus = first if first < second else second
-            elif second < bus:
-                bus = first if first > second else second
+
+    # The vote: with the stages' readings trimmed to agree, the middle one of the three is the bus.
+    first += s[STAGE_TRIM - _FAR] - STAGE_RAISED
+    second += s[STAGE_TRIM + 1 - _FAR] - STAGE_RAISED
+    if first > bus:
+        if second > bus:
+            bus = first if first < second else second
+            if bus > 4095:
+                bus = 4095
+    elif second < bus:
+        bus = first if first > second else second
+        if bus < 0:
+            bus = 0
 
     # The feed-forward duty is a table of input voltage times a table of load.
     x = amps
@@ -253,7 +258,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         whole[_REFERENCE_Q8] = limit
         whole[_INTEGRAL_Q28] = _INTEGRAL_ZERO
     x = whole[_REFERENCE_Q8]
-    if whole[CURTAILED]:  # else every input is at a limit, and the bus would later leap after it
+    if whole[CURTAILED] or bus << 8 > x:  # else the bus lags, and would later leap after it
         x += s[RAMP_Q8 - _FAR]
     if x > limit:
         x = limit
@@ -330,7 +335,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
                     whole[TRIPS] = whole[TRIPS] | (TRIP_CURRENT << c)
         else:
             # The current limit is a PI in steps from the last duty, so it cannot wind up.
-            x = (s[_LAST_AMPS - _NEAR] - x << 1) - x
+            x = (s[_LAST_AMPS - _NEAR] - x << 2) - x
             x += s[CURRENT_LIMIT - _NEAR]
             if x > rise:
                 x = rise

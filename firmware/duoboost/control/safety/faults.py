@@ -80,7 +80,7 @@ FAULTS = (
             "power_mismatch",
             STOPS_ALL,
             10,
-            "Power and duty do not add up. Check the sensors' scales and the feed-forward.",
+            "Power and duty do not add up. Check the sensors, the stage's settings and the load.",
         ),
         Fault("fast_loop_stalled", STOPS_ALL, LATCH, "Reset the board; check loop_rate."),
         Fault("slow_loop_stalled", STOPS_ALL, 1, "Check for added code that blocks for 0.5 s."),

@@ -15,7 +15,9 @@ _ZERO_MILLIAMPS = 650  # what a current's zero may have moved by
 _FRESH_ZERO_MILLIAMPS = 80  # while the bus is empty, and the zero has just been measured
 _EMPTY_MILLIVOLTS = 60_000
 _STEADY_MILLIVOLTS = 1000
-_LEAST_DUTY = 300
+_STILL_MILLIVOLTS = 300
+_LEAST_DUTY = 300  # of 65535
+_STARTING_DUTY = 100  # per mille
 
 
 class InputWatch:
@@ -25,7 +27,7 @@ class InputWatch:
         self._source = readings.wind if c else readings.pv
         self._alarms = alarms
         self.silence = Silence()
-        self._blind = self._amiss = 0
+        self._blind = self._amiss = self._phantom = 0
         self._millivolts = [0, 0]  # one and two ticks ago
         self._since_strong = _LOST_TICKS
         self._silent = 0
@@ -96,6 +98,13 @@ class InputWatch:
     def _compare_with_duty(self) -> None:
         """A voltage or a current that reads far off does not go with the duty."""
         source, readings = self._source, self._readings
+        # Only the turbine's guard, above the trip, can take current from an idle input.
+        idle = not (source.fine_duty or readings.dump) and source.millivolts < self._trip - 3000
+        still = abs(source.millivolts - self._millivolts[0]) < _STILL_MILLIVOLTS
+        self._phantom = self._phantom + 1 if idle and still and source.milliamps > 1500 else 0
+        if self._phantom >= 2 * PERSISTS:
+            self.report(faults.CURRENT_SENSOR)
+
         if not self._stage.known or source.fine_duty < _LEAST_DUTY or source.millivolts < 1000:
             self._amiss = 0
             return
@@ -103,6 +112,9 @@ class InputWatch:
         least = self._stage.milliamps(source.millivolts * 24 // 25, bus, source.fine_duty) * 2 // 3
         least -= _FRESH_ZERO_MILLIAMPS if bus < _EMPTY_MILLIVOLTS else _ZERO_MILLIAMPS
         amiss = source.milliamps < least
+        if self.kind == converter.SUPPLY and source.limited > 900 and source.duty < _STARTING_DUTY:
+            # The pulses are held short for the MOSFET's sake, and the bus has stopped rising.
+            amiss = amiss or (bus < self._working_bus and abs(readings.bus_rise) < 50)
         # The dump load's current passes the sensor but not the stage.
         if not amiss and not (readings.dump and self.kind == converter.TURBINE):
             amiss = 0 <= self._most_milliamps() < source.milliamps - _ZERO_MILLIAMPS

@@ -4,7 +4,7 @@ from array import array
 
 from duoboost.control import converter
 from duoboost.control.fast import regulator as r
-from duoboost.control.readings import TICK_MS, Readings
+from duoboost.control.readings import TICK_MS, WIDE_CODE, Readings
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
 from duoboost.control.safety.input_watch import PERSISTS, InputWatch
@@ -12,7 +12,6 @@ from duoboost.control.safety.input_watch import PERSISTS, InputWatch
 _DISAGREED_PERIODS = 8  # more than a multiplexer's delay can explain
 _DISAGREED_SHARE = 16  # and one in so many: more than spikes can
 _RISING_MILLIVOLTS = 300  # in a tick, on a bus whose capacitors are charging
-_WIDE_CODE = 512  # and every 1024th from it: an RP2040's noise is too small to leave these
 _SHORT_MILLIVOLTS = 60_000
 _SHORT_OHMS = 40  # for two stages: ten times the design load
 
@@ -101,7 +100,7 @@ class Protection:
                 self._flat_ticks[slot] = 0
                 continue
             mean = total // count
-            same = mean == self._last_sums[slot] and 0 < mean < 4095 and mean & 1023 != _WIDE_CODE
+            same = mean == self._last_sums[slot] and 0 < mean < 4095 and mean & 1023 != WIDE_CODE
             self._last_sums[slot] = mean
             self._flat_ticks[slot] = self._flat_ticks[slot] + 1 if same else 0
             if self._flat_ticks[slot] >= self._stuck_ticks:

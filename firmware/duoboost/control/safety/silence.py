@@ -16,6 +16,7 @@ _OTHER_REST = 60_000 // TICK_MS
 _TURBINE_MILLIAMPS = 1000  # more than a rotor that really gives under 0.5 V can drive
 _OTHER_MILLIAMPS = 60  # more than leaves the input capacitors under 0.5 V for two ticks
 _FADED_MILLIVOLTS = 20
+_TELLING_DUTY = 60  # per mille
 
 
 class Silence:
@@ -42,6 +43,8 @@ class Silence:
             self._wait -= 1
             if self._wait <= -_TRIAL_TICKS or (self.dumping and not silent):
                 self._wait = _TURBINE_REST if turbine and silent else _OTHER_REST
+                if not (self.dumping or source.limited or source.duty > _TELLING_DUTY):
+                    self._wait, self._last_seen = _TURBINE_REST, 0  # the bus wanted no power
                 self.testing = self.dumping = False
         elif doubt and (silent or source.millivolts > self._last_seen + _FADED_MILLIVOLTS):
             self.testing, self.dumping = True, turbine and silent

@@ -12,6 +12,7 @@ from duoboost.control.tracking.tracker import MOSTLY, Tracker
 
 _BRIGHT_MILLIAMPS = 1500
 _OPEN_TICKS = 3
+_BLIND_TICKS = 20
 _CLIMB_TICKS = 6
 _PATIENT_TICKS = 6000
 _RECOVERY_TICKS = 3  # after a search, before the readings are again those of the peak
@@ -28,6 +29,7 @@ class PanelTracker(Tracker):
         self._volts = self._watts = 0
         self._volts_rise = self._watts_rise = 0
         self._open = 0
+        self._blind = 0
         self._climbed = self._climbed_from = 0  # ticks of a climb, and the power before it
         self._patience = 0  # ticks for which each step is given two
         super().__init__(values)
@@ -81,6 +83,10 @@ class PanelTracker(Tracker):
         if source.limited:
             self._seen = 2 if self._seen else 1
         elif swing > 0:
+            self._seen = 0
+        # Inside a wide code, up always seems better. Changing light soon moves the current on.
+        self._blind = self._blind + 1 if source.coarse else 0
+        if 0 < self._blind < _BLIND_TICKS:
             self._seen = 0
         settled = False
         if self._seen == 2 and volts_bend * swing >= swing * swing and amps:

@@ -1,0 +1,66 @@
+"""Three sensors of 0.9% read the bus. Their mean is nearer the truth than any one.
+
+The bus sensor's counts stay the fast loop's unit. So the mean becomes a correction of that sensor's
+full scale, and each stage's sensor gets a trim that makes it read the same.
+"""
+
+from array import array
+
+from duoboost.control.fast import fixed_point
+from duoboost.control.fast import regulator as r
+
+_LEAST_COUNTS = 900  # under about 80 V, offsets would pass for gain errors
+_EVERY_TICKS = 10
+
+
+class BusSensors:
+    def __init__(self, shared: array) -> None:
+        self.full_scale = 0  # mV
+        self._shared = shared
+        self._sensor: tuple = ()
+        self._trims_q4 = [0, 0]
+
+    def configure(self, values: dict[str, int]) -> None:
+        self._nominal, self._alone = values["bus_voltage_full_scale"], values["bus_sensing"]
+        self.offset = fixed_point.offset(values, "bus_voltage")
+        if (self._nominal, self._alone) != self._sensor:  # else it stands, or the bus would jump
+            self._sensor = (self._nominal, self._alone)
+            self.full_scale = self._nominal
+            self._compared = False
+            self._wait = 0
+        self._load_trims()
+
+    def compare(self, sums: array) -> bool:
+        """Whether `full_scale` may have changed."""
+        count, trims = sums[r.COUNT], self._trims_q4
+        zero = self.offset * count
+        bus = sums[r.SUM_BUS] - zero
+        if bus < _LEAST_COUNTS * count:
+            return False
+        stages = (sums[r.SUM_STAGE] - zero, sums[r.SUM_STAGE + 1] - zero)
+        strayed = 0
+        for c in (0, 1):
+            strayed += abs(stages[c] + (trims[c] * count >> 4) - bus) > bus >> 7
+        self._wait -= 1
+        if self._wait > 0 and strayed < 2:
+            return False
+        self._wait = _EVERY_TICKS
+
+        # When the bus sensor itself has moved, follow at once. Else one sensor moves nothing fast.
+        pace = 3 if self._compared and strayed < 2 else 0
+        self._compared = True
+        for c in (0, 1):
+            near = abs(stages[c] - bus) * 20 <= bus  # further off, one of them is absent or broken
+            trims[c] += ((bus - stages[c] << 4) // count if near else 0) - trims[c] >> pace
+        if not self._alone:
+            three = sorted((bus,) + stages)
+            middle = three[1] if abs(three[1] - bus) * 20 <= bus else bus
+            agreed = [each for each in three if abs(each - middle) * 50 <= middle]
+            mean_scale = self._nominal * sum(agreed) // (len(agreed) * bus)
+            self.full_scale += mean_scale - self.full_scale >> pace
+        self._load_trims()
+        return True
+
+    def _load_trims(self) -> None:
+        for c in (0, 1):
+            self._shared[r.STAGE_TRIM + c] = r.STAGE_RAISED + (self._trims_q4[c] + 8 >> 4)
