@@ -20,7 +20,7 @@ ROWS = (
     Setting("turbine_voltage", "V", 35, 15, 60, "Its best rectified voltage at that power."),
     Setting("turbine_resistance", "Ω", 0.75, 0.05, 5, "Volts that it loses for each amp drawn."),
     choice("turbine_learning", "yes", ("no", "yes"), "Whether to learn the turbine's best curve."),
-    Setting("storm_current", "A", 12.5, 1, 14, "Turbine current at which the dump load brakes it."),
+    Setting("storm_current", "A", 12, 1, 14, "Turbine current at which the dump load brakes it."),
     Setting("storm_hold", "s", 120, 5, 3600, "Time for which it then stays braked."),
     Setting("textbook_step", "V", 0.3, 0.02, 3, "The step of textbook P&O."),
     Setting("textbook_panel_period", "s", 0.1, 0.1, 60, "Time between its steps on a panel."),

@@ -273,9 +273,10 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         x = MAX_ERROR_Q4
     error = x
     # A wrong reading can ask for any duty. The bus says how fast it may really rise, if at all.
+    x -= (bus << 8) - s[_QUICK_Q8 - _FAR] >> 3  # its slope damps this
     rise = (x + _MOST_OVERSHOOT_Q4) * s[RISE_GAIN - _FAR] >> 4
 
-    x = x * s[KP - _FAR] >> 6
+    x = error * s[KP - _FAR] >> 6
     x += (whole[_INTEGRAL_Q28] - _INTEGRAL_ZERO) >> 12
     whole[PI_DUTY] = x
     effort = x
