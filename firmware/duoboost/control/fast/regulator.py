@@ -336,7 +336,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
                     whole[TRIPS] = whole[TRIPS] | (TRIP_CURRENT << c)
         else:
             # The current limit is a PI in steps from the last duty, so it cannot wind up.
-            x = (s[_LAST_AMPS - _NEAR] - x << 2) - x
+            x = (s[_LAST_AMPS - _NEAR] - x) * 6 - x
             x += s[CURRENT_LIMIT - _NEAR]
             if x > rise:
                 x = rise

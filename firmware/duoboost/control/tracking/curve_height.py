@@ -38,7 +38,8 @@ class CurveHeight:
         # Perturbing costs power, so it is bold only while there is much to learn.
         boldness_q4 = min(24 + self._doubt_q16 // 120, 200)
         swing = self._gusts_q14 * boldness_q4 >> 8
-        self.swing_q10 = max(_LEAST_SWING_Q10, min(swing, _MOST_SWING_Q10))
+        least = max(_LEAST_SWING_Q10, min(self._doubt_q16 >> 8, 100))
+        self.swing_q10 = max(least, min(swing, _MOST_SWING_Q10))
 
     def add(self, response: tuple[int, int, int, int], drawn: int, curve: int) -> bool:
         """Take one cycle, and say whether it completed a block.

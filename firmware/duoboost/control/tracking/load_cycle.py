@@ -11,6 +11,7 @@ _SINE = _HALF + tuple(-value for value in _HALF)
 
 _LEAST_MILLIWATTS = 3000
 _LEAST_DRAW = 10_000  # mA²
+_LEAST_FIT = 700  # per mille of the voltage's variance that the current must explain
 _LIFT_PAUSE = 96  # cycles
 
 
@@ -25,8 +26,8 @@ class LoadCycle:
         self._mean_milliwatts = self._swing_q10 = 0
         self._emf = self._milliwatts = 0
         self._volts = self._amps = self._volts_rise = self._amps_rise = 0
-        self._mean_drop = self._mean_draw = 0
-        self._lifting = False
+        self._mean_drop = self._mean_draw = self._mean_sway = 0
+        self._lifting = self._skewed = False
         self._lift_pause = 0
         self.interrupt()
 
@@ -65,7 +66,9 @@ class LoadCycle:
                 self._pinned += 1
             if phase % (_TICKS // 2) < 3:  # too soon after a step for the speed to follow
                 amps_bend = amps_rise - self._amps_rise
-                self._drop -= (volts_rise - self._volts_rise) * amps_bend
+                volts_bend = volts_rise - self._volts_rise
+                self._drop -= volts_bend * amps_bend
+                self._sway += volts_bend * volts_bend
                 self._draw += amps_bend * amps_bend
         self._volts, self._amps, self._emf, self._milliwatts = volts, amps, emf, milliwatts
         self._volts_rise, self._amps_rise = volts_rise, amps_rise
@@ -87,14 +90,21 @@ class LoadCycle:
     def _new_cycle(self) -> None:
         self._speed_sin = self._speed_cos = self._power_sin = self._power_cos = 0
         self._sum_emf = self._sum_milliwatts = self._sum_amps = self._sum_curve = 0
-        self._drop = self._draw = self._pinned = self._spare = 0
+        self._drop = self._draw = self._sway = self._pinned = self._spare = 0
 
     def _measure_windings(self) -> None:
-        """Least squares over the recent steps. An error here would pass for a slope."""
+        """Least squares over the recent steps. An error here would pass for a slope.
+
+        So would one sensor lagging the other, which shows as steps that fit no resistance.
+        """
         self._mean_drop += self._drop - (self._mean_drop >> 4)
         self._mean_draw += self._draw - (self._mean_draw >> 4)
+        self._mean_sway += self._sway - (self._mean_sway >> 4)
         if self._mean_draw > _LEAST_DRAW:
-            self.milliohms = max(50, min(self._mean_drop * 1000 // self._mean_draw, 5000))
+            milliohms = self._mean_drop * 1000 // self._mean_draw
+            self._skewed = milliohms * self._mean_drop < self._mean_sway * _LEAST_FIT
+            if not self._skewed:
+                self.milliohms = max(50, min(milliohms, 5000))
 
     def _end_cycle(self) -> None:
         emf, milliwatts = self._sum_emf // _TICKS, self._sum_milliwatts // _TICKS
@@ -102,7 +112,7 @@ class LoadCycle:
         if not pinned:
             self._measure_windings()
 
-        if self._mean_emf and milliwatts > _LEAST_MILLIWATTS:
+        if self._mean_emf and milliwatts > _LEAST_MILLIWATTS and not self._skewed:
             before = self._mean_milliwatts  # power goes with the cube of the wind
             self.curve.feel_gusts((abs(milliwatts - before) << 11) // (3 * (milliwatts + before)))
             # A sine of amplitude A gives sums of 201 A. These make them shares of the mean, in Q18.

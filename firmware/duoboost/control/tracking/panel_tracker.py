@@ -13,7 +13,6 @@ from duoboost.control.tracking.tracker import MOSTLY, Tracker
 _BRIGHT_MILLIAMPS = 1500
 _OPEN_TICKS = 3
 _BLIND_TICKS = 20
-_CLIMB_TICKS = 6
 _PATIENT_TICKS = 6000
 _RECOVERY_TICKS = 3  # after a search, before the readings are again those of the peak
 
@@ -30,7 +29,7 @@ class PanelTracker(Tracker):
         self._volts_rise = self._watts_rise = 0
         self._open = 0
         self._blind = 0
-        self._climbed = self._climbed_from = 0  # ticks of a climb, and the power before it
+        self._best_volts = self._best_watts = 0  # of the climb in progress
         self._patience = 0  # ticks for which each step is given two
         super().__init__(values)
 
@@ -55,6 +54,8 @@ class PanelTracker(Tracker):
             self._recovering -= 1
             self.searching = self._recovering > 0
 
+        if source.limited and not self.searching:
+            self.hunting.watch(source.millivolts - self.floor)
         if self._patience:
             self._patience -= 1
             if self._patience & 1:
@@ -95,7 +96,7 @@ class PanelTracker(Tracker):
             settled = -amps < slope << 1 < amps
             step = max(-most, min(slope, most)) * (centre // 100) // amps
             centre += max(-amps, min(step, amps))
-            self._doubt_climb(slope << 1 >= amps, watts)
+            self._doubt_climb(slope > 0, watts)
             settled = settled or centre <= self.lowest
             self._centre = centre = max(centre, self.lowest)
 
@@ -112,12 +113,12 @@ class PanelTracker(Tracker):
 
     def _doubt_climb(self, climbing: bool, watts: int) -> None:
         """A slow sensor hides the current's answer to a step, so that up always seems better."""
-        if not (climbing and self._climbed):
-            self._climbed_from = watts
-        self._climbed = self._climbed + 1 if climbing else 0
-        if self._climbed >= _CLIMB_TICKS and watts < self._climbed_from - (self._climbed_from >> 5):
+        best = self._best_watts
+        if watts > best or not climbing:
+            self._best_volts, self._best_watts = self._centre, watts
+        elif self._centre > self._best_volts * 104 // 100 and watts < best - (best >> 6):
             self._patience = _PATIENT_TICKS
 
     def _move_to(self, millivolts: int) -> None:
         self.floor = self._centre = max(millivolts, self.lowest)
-        self._seen = self._open = 0
+        self._seen = self._open = self._best_watts = 0

@@ -1,6 +1,7 @@
 """What every maximum power tracker shares: its outputs, and when a weak source is rested."""
 
 from duoboost.control.readings import TICK_MS, InputReadings, Readings
+from duoboost.control.tracking.hunting import Hunting
 
 MOSTLY = 500  # per mille of a tick
 
@@ -24,6 +25,7 @@ class Tracker:
         self.wanted = False  # the gate may switch
         self.dump = 0  # per mille
         self.searching = False
+        self.hunting = Hunting()
         self._weak = 0
         self._strong = 0
         self._rest = 0

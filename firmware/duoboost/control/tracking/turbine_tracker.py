@@ -14,9 +14,6 @@ from duoboost.control.tracking.tracker import Tracker
 _RECTIFIER_MILLIVOLTS = 1400
 _UNDER_DUMP_MILLIVOLTS = 300
 _MOST_STEP_MILLIVOLTS = 2000
-_HUNTING_MILLIVOLTS = 400
-_HUNTING_REVERSALS = 40  # counted in eighths, which leak by one a tick
-_CALM_TICKS = 6000
 
 
 class TurbineTracker(Tracker):
@@ -25,8 +22,6 @@ class TurbineTracker(Tracker):
         self._brake = StormBrake()
         self._rating = (0, 0, 0)
         self._emf = 0
-        self._last_step = self._reversals = 0
-        self._calmed = 0  # ticks for which the steps stay gentle
         super().__init__(values)
 
     def configure(self, values: dict[str, int]) -> None:
@@ -72,21 +67,8 @@ class TurbineTracker(Tracker):
 
         # The voltage at which that current flows, allowing for the rotor's change of speed.
         step = (amps - wanted_amps) * milliohms // 1400
-        step = step >> 1 if self._calmed else step + emf - self._emf
+        step = step >> 1 if self.hunting.calm else step + emf - self._emf
         self._emf = emf
-        self._watch_for_hunting(step)
+        self.hunting.watch(step)
         step = max(-_MOST_STEP_MILLIVOLTS, min(step, _MOST_STEP_MILLIVOLTS))
         self.floor = max(lowest, min(volts + step, self._highest))
-
-    def _watch_for_hunting(self, step: int) -> None:
-        """A slow sensor makes the floor swing to and fro, which no gust does."""
-        if self._reversals:
-            self._reversals -= 1
-        if self._calmed:
-            self._calmed -= 1
-        if abs(step) > _HUNTING_MILLIVOLTS:
-            if (step < 0) != (self._last_step < 0):
-                self._reversals += 8
-            self._last_step = step
-        if self._reversals > _HUNTING_REVERSALS:
-            self._calmed = _CALM_TICKS
