@@ -71,7 +71,7 @@ class Controller:
         self._method = values["tracking"]
         self._meter.configure(values)  # first: a capture triggers on the new set point
         fixed_point.load_settings(self.shared, values)
-        self._floor_ki = self.shared[r.FLOOR_KI : r.FLOOR_KI + 2]
+        self._floor_gains = self.shared[r.FLOOR_KP : r.FLOOR_KI + 2]
         self._lead.configure(values)
         self._protection.configure(values)
         self.load.configure(values)
@@ -140,9 +140,9 @@ class Controller:
                 source.enabled = tracker.wanted and not stopped
                 floor_q4 = tracker.floor * (FULL_COUNT << 4) // self._voltage_scales[c]
                 shared[r.FLOOR_Q4 + c] = floor_q4 + (self._offsets[c] << 4)
-                shared[r.FLOOR_KI + c] = (
-                    self._floor_ki[c] >> (4 if tracker.hunting.calm else 0) or 1
-                )
+                calm = tracker.hunting.calm
+                shared[r.FLOOR_KP + c] = self._floor_gains[c] >> (1 if calm else 0)
+                shared[r.FLOOR_KI + c] = self._floor_gains[2 + c] >> (4 if calm else 0) or 1
                 searching = searching or tracker.searching
                 if stopped and self._kinds[c] == converter.TURBINE and not self._zeroing:
                     dump = 1000  # its voltage reading may be what failed
