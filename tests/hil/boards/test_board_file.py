@@ -40,8 +40,8 @@ def test_the_checkout_s_boards_are_the_shipped_ones():
 
 def test_a_sensor_s_scale_follows_from_its_divider(tmp_path):
     board = load_board(edited(tmp_path, "pico", "sensors.bus_voltage.divider", [10_000, 10_000]))
-    assert board.settings["bus_voltage_full_scale"] == 462  # 350 V gives 2.5 V of the ADC's 3.3 V
-    assert board.description()["settings"]["bus_voltage_full_scale"] == 462_000
+    assert board.settings["bus_voltage_full_scale"] == 457.8  # 350 V gives 2.5 V of 3.27 V
+    assert board.description()["settings"]["bus_voltage_full_scale"] == 457_800
 
 
 @pytest.mark.parametrize(

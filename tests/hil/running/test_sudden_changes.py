@@ -23,7 +23,7 @@ def sudden_change(pv, wind, lost, battery):
         "inputs": {"irradiance": 1000, "wind_speed": 10.5},
         "plant": {
             "bus": {},
-            "ro": {"rated_power": RATED},
+            "ro": {"rated_power": RATED, "drive_restart": 1},  # it trips when it is cut off
             "battery": {"capacity": 100 if battery else 0, "power": 1.25 * RATED},
         },
         "settings": {"ro_start_delay": 0, "ro_ramp_time": 0.5},
@@ -37,8 +37,11 @@ def sudden_change(pv, wind, lost, battery):
         ],
     }
     for channel, kind in (("pv", pv), ("wind", wind)):
-        if kind != "turbine":  # whose rotor, when it is reconnected, charges the capacitors unaided
-            table["check"].append({"signal": f"{channel}_current", "at_most": 15, "after": 1.0})
+        # A source that is reconnected charges the capacitors unaided: a supply does so in 5 ms.
+        limit = {"signal": f"{channel}_current", "at_most": 15}
+        table["check"].append(limit | {"after": 1.0, "before": RESTORED})
+        if kind != "turbine":
+            table["check"].append(limit | {"after": RESTORED + 0.005 * (kind == "supply")})
         if kind == "supply":
             table["inputs"][f"{channel}_supply"] = 24
         else:

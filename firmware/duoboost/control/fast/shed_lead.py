@@ -3,7 +3,7 @@
 from array import array
 
 from duoboost.control.fast import regulator as r
-from duoboost.control.readings import TICK_MS, Readings
+from duoboost.control.readings import BATTERY_DISCHARGE, TICK_MS, Readings
 
 _LEAD_MS = 50
 _CLEAR_MILLIVOLTS = 2000  # over shed_voltage
@@ -14,13 +14,13 @@ _RECOVERY_TICKS = 10_000 // TICK_MS
 class ShedLead:
     def __init__(self, shared: array) -> None:
         self._shared = shared
-        self._sixteenths = 16
+        self._sixteenths, self._shift = 16, 4
         self._needless = self._quiet = 0
 
     def configure(self, values: dict[str, int]) -> None:
         self._periods = values["loop_rate"] * _LEAD_MS // 1_000_000
         self._clear = values["shed_voltage"] + _CLEAR_MILLIVOLTS
-        self._shared[r.SHED_LEAD] = self._periods * self._sixteenths >> 4
+        self._shared[r.SHED_LEAD] = self._periods * self._sixteenths >> self._shift
 
     def update(self, readings: Readings) -> None:
         """Shedding with the bus high and still is the work of noise, so look less far."""
@@ -35,4 +35,6 @@ class ShedLead:
         elif self._quiet >= _RECOVERY_TICKS and self._sixteenths < 16:
             self._sixteenths += 1
             self._quiet = 0
-        shared[r.SHED_LEAD] = self._periods * self._sixteenths >> 4
+        backed = high and shared[r.SWITCHES] & BATTERY_DISCHARGE  # which then catches a dip first
+        self._shift = 6 if backed else 4
+        shared[r.SHED_LEAD] = self._periods * self._sixteenths >> self._shift

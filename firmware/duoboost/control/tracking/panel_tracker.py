@@ -12,6 +12,7 @@ from duoboost.control.tracking.tracker import MOSTLY, Tracker
 
 _BRIGHT_MILLIAMPS = 1500
 _OPEN_TICKS = 3
+_DARK_TICKS = 15
 _BLIND_TICKS = 20
 _PATIENT_TICKS = 6000
 _RECOVERY_TICKS = 3  # after a search, before the readings are again those of the peak
@@ -28,7 +29,7 @@ class PanelTracker(Tracker):
         self._volts = self._watts = 0
         self._volts_rise = self._watts_rise = 0
         self._open = 0
-        self._blind = 0
+        self._blind = self._last_volts = 0
         self._best_volts = self._best_watts = 0  # of the climb in progress
         self._patience = 0  # ticks for which each step is given two
         super().__init__(values)
@@ -54,8 +55,11 @@ class PanelTracker(Tracker):
             self._recovering -= 1
             self.searching = self._recovering > 0
 
-        if source.limited and not self.searching:
-            self.hunting.watch(source.millivolts - self.floor)
+        held = source.limited >= MOSTLY >> 1 and not self.searching
+        self.hunting.watch(source.millivolts - self._last_volts >> 1 if held else 0)
+        self._last_volts = source.millivolts
+        if self.hunting.calm and not self._patience:
+            self._patience = 2
         if self._patience:
             self._patience -= 1
             if self._patience & 1:
@@ -75,7 +79,8 @@ class PanelTracker(Tracker):
         if volts < self.floor - 200 and volts_rise < 20:
             # The floor is above open circuit, where every voltage gives the same: nothing.
             self._open += 1
-            if self._open >= _OPEN_TICKS:
+            # Far under it, the light has gone at a stroke and the converter drained the capacitors.
+            if self._open >= (_OPEN_TICKS if volts > self.floor * 7 // 8 else _DARK_TICKS):
                 self._move_to(volts * 7 // 8)
             return
         self._open = 0
