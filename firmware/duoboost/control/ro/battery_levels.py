@@ -21,6 +21,7 @@ _LONGEST_REST = 24 * _FIRST_REST
 _SURE_IDLE = 30
 _SURE_PUMPING = 250
 _MORE = 20
+_NEARLY_FULL = 900  # by a gauge that may read low: the battery may be right to refuse
 
 
 class BatteryLevels:
@@ -64,7 +65,7 @@ class BatteryLevels:
         self._steady = self._steady + 1 if steady else 0
         if self._steady >= _STEADY_TICKS:
             self._found(readings.bus_millivolts)
-        elif spare and charges:
+        elif spare and charges and (readings.battery_soc < _NEARLY_FULL or not self._seen):
             self._search_up(taken, bool(charging))
         elif bus < self._bottom + self._slack and (
             charging or (discharges and shed and not self._seen)

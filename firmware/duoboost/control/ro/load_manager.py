@@ -119,6 +119,8 @@ class LoadManager:
             available = self._power.update(readings)
             if self._battery.fitted and not readings.searching:
                 self._find_levels(readings)
+                following = self.state == FOLLOWING and not (self._step or self._power.spare)
+                self._power.balance(readings.battery_soc, following)
             if self.state >= RAMP_UP:
                 self._run(readings, available)
             else:
