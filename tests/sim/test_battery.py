@@ -13,7 +13,7 @@ def make(soc, **changes):
 
 
 def test_current_rises_with_the_bus_from_one_limit_to_the_other():
-    m = make(0.5)
+    m = make(0.5, sensor_error=0)
     amps = [battery.current(m, volts, BOTH) for volts in np.linspace(0, 250, 2501)]
     assert np.all(np.diff(amps) >= 0)
     assert (amps[0], amps[1966], amps[-1]) == (-0.625, 0, 0.625)
@@ -44,3 +44,10 @@ def test_a_round_trip_returns_81_percent():
 def test_overlapping_bands_are_refused():
     with pytest.raises(UserError, match="discharge_voltage"):
         battery.check(battery.Battery(discharge_voltage=198))
+
+
+@pytest.mark.parametrize("error", [-0.02, 0.02])
+def test_its_bands_lie_where_its_own_sensor_says(error):
+    m = make(0.5, sensor_error=error)
+    amps = [battery.current(m, read / (1 + error), BOTH) for read in (196.15, 196.6, 197.4)]
+    assert amps == pytest.approx([-0.3125, 0, 0.3125])

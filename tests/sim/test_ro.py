@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -59,11 +61,58 @@ def test_any_plant_settles_on_its_steady_curve(pressure, recovery, salinity, spe
     assert m.flow * 3600 == pytest.approx(ro.water_rate(part, watts), abs=2e-4)
 
 
-def test_drive_drops_its_power_in_milliseconds_while_the_water_lags():
-    m = run(running(), 0.0, 0.002, dt=1 / 18000)
-    assert ro.power(m, 0.0, RUN, 200.0, 1 / 18000) < 10
-    assert m.pressure > 15.9
+def test_drive_drops_its_power_in_a_tenth_of_a_second_while_the_water_lags():
+    m = run(running(), 0.0, 0.11, dt=0.001)
+    assert ro.power(m, 0.0, RUN, 200.0, 0.001) < 10
+    assert m.pressure > 14.5
     assert run(m, 0.0, 10).flow == 0
+
+
+def drive(**parts):
+    """A running plant whose drive is instant but for these parts."""
+    names = ("drive_filter", "drive_acceleration", "drive_deceleration", "drive_lag")
+    return running(ro.RoPlant(**dict.fromkeys(names, 0) | parts))
+
+
+def test_speed_reference_passes_the_drives_filter():
+    m = run(drive(drive_filter=0.2), 0.5, 0.2, dt=0.001)
+    assert m.ramped == pytest.approx(0.5 + 0.5 / math.e, abs=0.001)
+
+
+def test_drives_power_has_its_own_lag():
+    m = run(drive(drive_lag=0.2), 0.0, 0.2, dt=0.001)
+    assert (m.ramped, m.drawn) == pytest.approx((0, 1 / math.e), abs=0.002)
+
+
+def test_drive_ramps_down_and_up_each_at_its_own_rate_and_from_rest_after_a_stop():
+    m = drive(drive_acceleration=4, drive_deceleration=2)
+    assert run(m, 0.0, 1).ramped == pytest.approx(0.5)
+    assert run(m, 1.0, 1).ramped == pytest.approx(0.75)
+    assert run(run(m, 1.0, 0.1, switches=0), 1.0, 1).ramped == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("hold", "bus", "watts"), [(170, 170, 100), (170, 165, 75), (170, 150, 0), (0, 150.1, 100)]
+)
+def test_drive_that_holds_its_link_gives_up_power_between_that_level_and_its_trip(hold, bus, watts):
+    assert ro.power(drive(drive_hold=hold), 1.0, RUN, float(bus), 0.1) == pytest.approx(watts)
+
+
+@pytest.mark.parametrize(("hold", "safe"), [(170, 150.0), (0, 150.02)])
+def test_tripped_drive_restarts_five_seconds_after_the_bus_returns(hold, safe):
+    m = drive(drive_hold=hold)
+    ro.advance(m, 1.0, RUN, safe, True, 0.1)
+    assert run(m, 1.0, 0.1).drawn == pytest.approx(1)
+    for _ in range(100):
+        ro.advance(m, 1.0, RUN, safe - 0.015, True, 0.1)
+    assert run(m, 1.0, 4.9).drawn == 0
+    assert run(m, 1.0, 0.3).drawn == pytest.approx(1)
+
+
+def test_a_drive_at_rest_does_not_trip_on_an_empty_bus():
+    m = as_record(ro.model(THESIS))
+    ro.advance(m, 0.0, 0, 0.0, True, 0.1)
+    assert run(m, 1.0, 1).drawn > 0.99
 
 
 def test_drive_draws_nothing_with_its_contact_open_or_the_bus_down():
