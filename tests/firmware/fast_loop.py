@@ -16,8 +16,8 @@ SCALES = {
     "pv_current_full_scale": 16.38,
     "wind_current_full_scale": 20.475,
     "output_current_full_scale": 4.095,
-    "pv_output_voltage_full_scale": 300,
-    "wind_output_voltage_full_scale": 350,
+    "pv_output_voltage_full_scale": 307.125,  # 6/8 and 7/8 of the bus's, which 12 bits hold exactly
+    "wind_output_voltage_full_scale": 358.313,
     "battery_soc_full_scale": 1.25,
 }
 SUPPLIES = {"pv_source": "supply", "wind_source": "supply", "ro_rated_power": 0}
@@ -28,17 +28,31 @@ def counts(values, sensor, reading):
 
 
 class FastLoop:
-    """It starts settled: 200 V, 25 V on each input, no load, and both gates enabled."""
+    """It starts settled: 200 V, 25 V on each input, no load, and both gates enabled.
+
+    No pulse is too wide, until a test fills that table.
+    """
 
     def __init__(self, **settings):
         self.values = whole_set(SCALES | SUPPLIES | settings)
         self.shared = array("i", bytes(4 * r.SIZE))
         fixed_point.load_settings(self.shared, self.values)
         fixed_point.load_bus_levels(self.shared, self.values, self.values["bus_voltage_full_scale"])
+        for index in range(2 * r.PULSE_TABLE):
+            self.shared[r.WIDEST_PULSE + index] = r.FULL
+        self.settle(bus=200, pv_voltage=25, wind_voltage=25)
         self.enable(1, 1)
-        ramp, self.shared[r.RAMP_Q8] = self.shared[r.RAMP_Q8], 1 << 24
-        self.run(bus=200, pv_voltage=25, wind_voltage=25)
-        self.shared[r.RAMP_Q8] = ramp
+        self.run()
+
+    def settle(self, **readings):
+        """Two periods, after which the bus's filters have forgotten where it was."""
+        shares = {slot: self.shared[slot] for slot in (r.QUICK_Q10, r.RECENT_Q10)}
+        for slot in shares:
+            self.shared[slot] = 1024
+        self.run(2, **readings)
+        for slot, share in shares.items():
+            self.shared[slot] = share
+        return self
 
     def enable(self, pv, wind):
         self.shared[r.ENABLED], self.shared[r.ENABLED + 1] = pv, wind

@@ -21,7 +21,9 @@ from tools.mutation.trial import FIRMWARE, Trial, preload
 TARGET = 0.9
 # The unit tests of the control code, and the scenarios. Other tests could only add to the score.
 _SUBJECTS = ("alarms", "fast_loop_law", "fast_loop_guards", "gains", "meter", "protection_rules")
-_SUBJECTS += ("fast_loop_settings", "*tracker", "load_*", "trains", "first_tick")
+_SUBJECTS += ("fast_loop_settings", "*tracker", "load_*", "trains", "first_tick", "controller")
+_SUBJECTS += ("bus_sensors", "shed_lead", "battery_levels", "hunting")
+_SUBJECTS += ("silence", "stage_current", "input_watch")
 _SCENARIOS = "tests/hil/running/test_shipped_scenarios.py"
 TESTS = (
     *(str(path) for name in _SUBJECTS for path in Path("tests/firmware").rglob(f"test_{name}.py")),

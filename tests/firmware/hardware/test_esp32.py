@@ -100,7 +100,7 @@ def bench(request, monkeypatch):
     del sys.modules["duoboost.hardware.esp32"]
 
 
-def regulate(bench, inputs, seconds, logged=()):
+def regulate(bench, inputs, seconds):
     """The bus voltage in each tick, on the board file's own rate and gains."""
     plant = scenario(f'rate = "fast"\nduration = {seconds}\n[inputs]\n{inputs}')
     tuning = {k: v for k, v in bench.board["settings"].items() if not k.endswith("_full_scale")}
@@ -118,7 +118,7 @@ def regulate(bench, inputs, seconds, logged=()):
             bench.chip.take_sums(controller.shared, controller.sums)
             controller.slow_tick()
         bus.append(rig.value("bus_voltage"))
-    assert [faults.NAMES[code] for code, _ in controller.alarms.log] == list(logged)
+    assert [faults.NAMES[code] for code, _ in controller.alarms.log] == []
     return bus
 
 
@@ -131,9 +131,18 @@ def test_the_board_files_gains_hold_the_bus_through_a_load_step(bench, volts):
     assert max(bus[-200:]) - min(bus[-200:]) < 1
 
 
-def test_an_input_step_too_fast_for_this_rate_trips_the_bus(bench):
+def test_an_input_step_faster_than_this_rate_stays_under_the_trip_and_is_recovered_from(bench):
     step = "pv_supply = [[1, 15], [1.0005, 40]]\nwind_supply = 0\nload_resistance = 400"
-    assert max(regulate(bench, step, 1.3, logged=["bus_overvoltage"])) < 233
+    bus = regulate(bench, step, 1.3)
+    assert 204 < max(bus) < 216
+    assert bus[-100:] == pytest.approx([200] * 100, rel=0.02)
+
+
+def test_a_bus_over_its_trip_takes_the_gates_low_at_this_rate_too(bench):
+    regulate(bench, "pv_supply = 20\nwind_supply = 20\nload_resistance = 400", 1)
+    assert all(bench.gates)
+    bench.counts[r.BUS_VOLTAGE] = 2600  # 222 V
+    bench.callback(None)
     assert bench.gates == [0, 0]
 
 

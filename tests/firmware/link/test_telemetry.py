@@ -4,6 +4,7 @@ import pytest
 
 from duoboost.link import frames, telemetry
 from duoboost_host.monitoring.stream import Stream
+from duoboost_sim import scan
 from tests.served_board import running_board
 
 
@@ -23,8 +24,12 @@ def test_a_row_shows_what_the_plant_does():
     board.advance(0.1)
     assert len(board.output) < 64  # one USB packet
     row = Stream(1).decode(*taken(board))
+    # A supply carries a share of each pulse, and its current is always read at the same instant.
+    ripple = scan.ripple(1 / 18000, 20e-6, 0.015, 9400e-6)[2, 0, int(row["pv_duty"] * scan.DUTIES)]
+    bias = 1 + ripple / (0.05 + 0.015)
     for name in ("bus_voltage", "pv_voltage", "pv_current", "pv_power", "pv_duty"):
-        assert row[name] == pytest.approx(board.rig.value(name), rel=0.05), name
+        true = board.rig.value(name) * (bias if name in ("pv_current", "pv_power") else 1)
+        assert row[name] == pytest.approx(true, rel=0.05), name
     assert row["output_power"] == pytest.approx(100, rel=0.04)
     assert (row["state"], row["fault"]) == ("regulating", "")
 

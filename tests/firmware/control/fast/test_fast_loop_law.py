@@ -1,6 +1,8 @@
 """How the fast loop sets a duty: the bus PI, feed-forward, the input floor and the limits."""
 
+import itertools
 import math
+import random
 
 import pytest
 from pytest import approx
@@ -21,7 +23,7 @@ def load_factor(amps):
 @pytest.mark.parametrize("bus", [199, 199.9, 200, 203])
 def test_proportional_duty_is_kp_times_the_error_per_unit(kp, bus):
     loop = FastLoop(kp=kp, ki=0)
-    duties = loop.run(5, bus=bus)
+    duties = loop.run(12, bus=bus)
     wanted = kp * (200 - bus) / 200
     assert loop.share(r.PI_DUTY) == approx(wanted, rel=0.005, abs=2e-5)
     assert duties == approx([max(wanted, 0)] * 2, rel=0.005, abs=2e-5)
@@ -50,11 +52,32 @@ def test_error_is_bounded_so_that_no_product_overflows(bus, error):
     assert loop.share(r.PI_DUTY) == approx(error / 200, rel=0.01)
 
 
-@pytest.mark.parametrize(("bus", "duty"), [(25.5, 0.064), (25.6, 9.1 * 19.2 / 200)])
-def test_the_pi_asks_for_little_duty_into_a_dead_short(bus, duty):
-    loop = FastLoop(ki=0)
-    loop.run(2, bus=bus)
-    assert loop.share(r.PI_DUTY) == approx(duty, abs=0.01)
+@each_input
+@pytest.mark.parametrize(("amps", "table"), [(0.09, 0), (0.1, 1)])
+@pytest.mark.parametrize(("bus", "row"), [(140.1, None), (140, 0), (133.8, 0), (133.7, 1), (3, 21)])
+def test_pulse_is_no_wider_than_its_table_allows_for_the_lift_and_load(c, amps, table, bus, row):
+    loop = FastLoop(kp=20, ki=0)
+    for index in range(2 * r.PULSE_TABLE):
+        loop.shared[r.WIDEST_PULSE + index] = 1000 + index
+    loop.shared[r.LIFT_Q8 + c] = (192, 308)[c]  # 25 V is lifted to 150 V, or to 150.3 V
+    loop.shared[r.PULSE_KNEE] = (99, 102)[c]  # which leaves 140.1 V
+    loop.input(c, 30, bus=bus, output_current=amps)
+    duty = loop.shared[r.PV_DUTY + c]
+    assert duty > 10_000 if row is None else duty == 1000 + table * r.PULSE_TABLE + row
+
+
+def test_lift_beyond_the_table_takes_its_last_row():
+    loop = FastLoop(kp=20, ki=0, stage_turns=20)
+    loop.shared[r.WIDEST_PULSE + r.PULSE_TABLE - 1] = 1234
+    loop.run(30, bus=10, pv_voltage=40)
+    assert loop.shared[r.PV_DUTY] == 1234
+
+
+@each_input
+@pytest.mark.parametrize("turns", [1, 5, 20])
+def test_lift_is_the_input_times_the_turns_plus_one_and_never_less(c, turns):
+    exact = 256 * (turns + 1) * (51.188, 81.9)[c] / 409.5
+    assert 0 <= FastLoop(stage_turns=turns).shared[r.LIFT_Q8 + c] - exact <= 1
 
 
 def test_integral_does_not_wind_up_at_a_limit_or_at_zero_duty():
@@ -125,7 +148,7 @@ def test_feedforward_shares_the_load_among_the_stages_that_run(enabled, stages, 
     loop.shared[r.OUTPUT_ZERO] = 50
     duty = max(loop.run(240, output_current=amps * stages + 0.05))
     assert duty == approx(0.2 * load_factor(min(amps, 1)), rel=0.005)
-    assert loop.run(output_current=0) == (0, 0)
+    assert loop.run(50, output_current=0) == (0, 0)
 
 
 @pytest.mark.parametrize(("bus", "share"), [(25.6, 0.25), (76.8, 0.75), (110, 1)])
@@ -140,11 +163,12 @@ def test_feedforward_pushes_for_a_moment_after_a_fall_and_leads_a_rise(c):
     loop = FastLoop(kp=0, ki=0, **FEEDFORWARD)
     loop.enable(c == 0, c == 1)
     high = loop.input(c, 260, voltage=28, output_current=0.5)
+    loop.shared[r.RISE_GAIN] = 1000
     pushed, fading, low = loop.input(c, voltage=27), loop.input(c, 32), loop.input(c, 200)
     assert pushed - low == approx(low - high, rel=0.03)
     assert fading - low == approx((low - high) / math.e, rel=0.1)
     assert loop.input(c, voltage=28) == approx(high - 3 * (low - high), rel=0.01)
-    assert loop.input(c, 2) == high
+    assert loop.input(c, 3) == high
 
 
 @each_input
@@ -153,11 +177,20 @@ def test_floor_is_a_pi_on_the_volts_above_it(c):
     loop.floor(c, 24)
     assert loop.input(c, 2, bus=190) == approx(0.05 + 0.002, rel=0.01)
     assert loop.input(c, 98) == approx(0.05 + 0.1, rel=0.01)
-    assert loop.input(c, 20, voltage=23) == approx(-0.05 + 0.08, rel=0.02)
-    assert loop.input(c, 40) == 0
-    assert loop.input(c, 2, voltage=24) == approx(0.04, rel=0.02), "zero duty keeps the integral"
+    assert loop.input(c, 100, voltage=23.7) == approx(-0.015 + 0.07, rel=0.02)
+    assert loop.input(c, 190) == 0
+    assert loop.input(c, 2, voltage=24) == approx(0.013, abs=5e-4), "zero duty keeps the integral"
     loop.input(c, 100, voltage=23)
     assert loop.input(c, 2, voltage=25) == approx(0.052, rel=0.01), "it does not wind below zero"
+
+
+@each_input
+def test_input_far_under_its_floor_is_unloaded_no_faster_than_one_28_counts_under(c):
+    loop = FastLoop(kp=20, ki=0, floor_kp=0.05, floor_ki=18)
+    loop.floor(c, 24)
+    loop.input(c, 100, bus=190)
+    short = 450 / 16 * (0.0125, 0.02)[c]
+    assert loop.input(c, 20, voltage=22.5) == approx(0.1 - (0.05 + 0.02) * short, rel=0.02)
 
 
 @each_input
@@ -165,7 +198,8 @@ def test_floor_does_not_wind_up_while_the_bus_pi_rules_or_the_gate_is_off(c):
     loop = FastLoop(kp=10, ki=0, floor_kp=0.05, floor_ki=180)
     loop.floor(c, 24)
     assert loop.input(c, 50, bus=198) == approx(0.1, rel=0.01)
-    assert loop.input(c, voltage=24, bus=194) == approx(0.1, rel=0.01)
+    # It gains 0.01 a period and loses a quarter of its excess, which so settles at 0.03.
+    assert loop.input(c, voltage=24, bus=194) == approx(0.13, rel=0.01)
     loop.enable(c != 0, c != 1)
     loop.run()
     loop.enable(1, 1)
@@ -187,11 +221,11 @@ def test_current_limit_walks_the_duty_down_and_is_damped(c):
     free = loop.shared[r.PV_DUTY + c]
     loop.input(c, current=6)
     held = loop.shared[r.PV_DUTY + c]
-    assert free - held == 2 * round(1 / a_count)
+    assert free - held == 6 * round(1 / a_count)
     loop.input(c, 10)
     assert loop.shared[r.PV_DUTY + c] == held
     loop.input(c, 10, current=6 + 20 * a_count)
-    assert held - loop.shared[r.PV_DUTY + c] == 2 * 20 + 10 * 20
+    assert held - loop.shared[r.PV_DUTY + c] == 6 * 20 + 10 * 20
     assert loop.input(c, 30, current=10) == 0
 
 
@@ -219,9 +253,141 @@ def test_duty_headroom_narrows_under_twenty_volts(volts, room):
 
 def test_probe_adds_a_sine_to_both_duties_and_not_to_the_pi():
     loop = FastLoop(kp=10, ki=0, probe_frequency=18000 / 64, probe_amplitude=0.02)
-    loop.run(63, bus=198)
+    loop.run(64 - 3, bus=198)
     for period in range(1, 129):
         duties, sine = loop.run(), 0.02 * math.sin(2 * math.pi * period / 64)
         assert loop.share(r.PROBE) == approx(sine, abs=1e-4)
         assert duties == approx([loop.share(r.PI_DUTY) + sine] * 2, abs=1e-4)
         assert loop.share(r.PI_DUTY) == approx(0.1, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "three",
+    [*itertools.permutations((196, 198, 199)), (0, 198, 199), (197, 198, 0), (198, 197, 340)],
+)
+def test_bus_is_the_middle_of_its_three_readings(three):
+    loop = FastLoop(kp=10, ki=0)
+    loop.run(bus_voltage=three[0], pv_output_voltage=three[1], wind_output_voltage=three[2])
+    assert loop.share(r.PI_DUTY) == approx(10 * (200 - sorted(three)[1]) / 200, rel=0.005)
+
+
+@pytest.mark.parametrize(("trims", "bus"), [((-10, 30), 197), ((30, -20), 196), ((0, 5), 198)])
+def test_each_stage_is_trimmed_before_the_vote_but_not_in_the_sums(trims, bus):
+    loop = FastLoop(kp=10, ki=0)
+    for c in (0, 1):
+        loop.shared[r.STAGE_TRIM + c] = r.STAGE_RAISED + trims[c]
+    loop.sums()
+    loop.run(bus=198, bus_voltage=190)
+    assert loop.share(r.PI_DUTY) == approx(10 * (200 - bus) / 200, rel=0.005)
+    assert list(loop.sums()[r.SUM_STAGE : r.SUM_STAGE + 2]) == [1980, 1980]
+
+
+@pytest.mark.parametrize("sensor", ["bus_voltage", "pv_output_voltage", "wind_output_voltage"])
+def test_one_bus_sensor_that_reads_nothing_changes_no_duty(sensor):
+    loop = FastLoop()
+    before = loop.run(260, output_current=0.5)
+    assert loop.run(20, **{sensor: 0}) == before > (0, 0)
+
+
+@each_input
+@pytest.mark.parametrize(("jump", "doubted"), [(255, 0), (256, 1), (-256, 0), (-257, 1)])
+def test_a_jump_in_input_voltage_is_believed_on_its_second_reading(c, jump, doubted):
+    loop = FastLoop(kp=0, ki=0, **FEEDFORWARD)
+    before = loop.input(c, 260, output_current=0.5)
+    loop.shared[r.PV_VOLTAGE + 2 * c] += jump
+    assert (loop.input(c) == before) == doubted
+    assert loop.input(c) != before
+
+
+@each_input
+@pytest.mark.parametrize("spike", [0, 14, 41])
+def test_one_wild_input_voltage_moves_neither_the_duty_nor_the_dump_load(c, spike):
+    loop = FastLoop(kp=0, ki=0, pv_source="turbine", wind_source="turbine")
+    before = loop.input(c, 260, output_current=0.5)
+    for volts in (spike, 25, spike, 25):
+        assert (loop.input(c, voltage=volts), loop.shared[r.DUMP]) == (before, 0)
+
+
+def test_output_current_that_drops_out_is_held_and_falls_by_an_eighth_a_period():
+    loop = FastLoop(kp=0, ki=0, **dict.fromkeys(FEEDFORWARD, 0.2))
+    loop.run(260, output_current=1)
+    for period in range(1, 6):
+        wanted = 0.2 * load_factor(0.5 * (7 / 8) ** period)
+        assert loop.run(output_current=0)[0] == approx(wanted, rel=0.005)
+
+
+@each_input
+@pytest.mark.parametrize("rate", [18000, 9000])
+@pytest.mark.parametrize("bus", [199.5, 200, 201, 201.4, 202])
+def test_duty_rises_by_the_room_under_fourteen_counts_over_the_reference(c, rate, bus):
+    loop = FastLoop(kp=0, ki=0, loop_rate=rate, **FEEDFORWARD)
+    loop.run(260, output_current=0.3)
+    before = loop.settle(bus=bus).input(c)
+    rise = (loop.input(c, output_current=1.9) - before) * r.FULL
+    assert rise == approx((201.4 - bus) * 10 * (1_000_000 // rate), abs=1)
+
+
+def test_a_rising_bus_takes_twice_its_rise_more_from_that_room():
+    loop = FastLoop(kp=0, ki=0, **FEEDFORWARD)
+    before = loop.run(260, output_current=0.3)[0]
+    rise = (loop.run(bus=200.2, output_current=1.9)[0] - before) * r.FULL
+    assert rise == approx((14 - 2 - 2 * 2) * 55, abs=1)
+
+
+def test_reference_waits_for_a_bus_that_the_inputs_cannot_lift():
+    loop = FastLoop(kp=10, ki=0, soft_start=900)
+    loop.enable(0, 0)
+    loop.settle(bus=100)
+    loop.floor(0, 30), loop.floor(1, 30)
+    loop.enable(1, 1)
+    loop.run(100)
+    assert loop.share(r.PI_DUTY) == approx(10 * 0.05 / 200, rel=0.02), "one step of the ramp"
+    loop.run(100, bus=101)
+    assert 0 <= loop.share(r.PI_DUTY) <= 10 * 0.1 / 200, "it follows a bus that passes it"
+
+
+@each_input
+@pytest.mark.parametrize("volts", [0, 13, 30])
+def test_probed_input_switches_as_if_it_stood_at_its_trip_voltage(c, volts):
+    probed, high = FastLoop(kp=20, **FEEDFORWARD), FastLoop(kp=20, **FEEDFORWARD)
+    probed.shared[r.ENABLED + c] = r.PROBING
+    duty = probed.input(c, 300, voltage=volts, bus=190)
+    assert duty == high.input(c, 300, voltage=43, bus=190) > 0.1
+    assert probed.input(c, bus_voltage=208) == 0
+
+
+def test_offsets_of_the_adc_and_of_each_sensor_raise_its_levels():
+    own = {"bus_voltage": 7, "pv_voltage": -30, "wind_voltage": 11}
+    plain = FastLoop(pv_source="turbine", wind_source="turbine").shared
+    offsets = {f"{name}_offset": counts for name, counts in own.items()}
+    raised = FastLoop(pv_source="turbine", wind_source="turbine", adc_offset=15, **offsets).shared
+    wanted = dict.fromkeys((r.BUS_TRIP, r.BUS_CEILING, r.SHED_TOP), 22) | {r.SETPOINT_Q8: 22 << 8}
+    for c in (0, 1):
+        volts = (r.VOLTAGE_MINIMUM + c, r.VOLTAGE_TRIP + c, r.DUMP_START + c)
+        wanted |= dict.fromkeys(volts, (-15, 26)[c])
+        wanted |= dict.fromkeys((r.CURRENT_LIMIT + c, r.CURRENT_TRIP + c), 15)
+    assert {slot: raised[slot] - plain[slot] for slot in wanted} == wanted
+
+
+@each_input
+def test_offset_of_an_input_voltage_is_taken_out_of_its_feedforward(c):
+    loop = FastLoop(kp=0, ki=0, pv_voltage_offset=80, wind_voltage_offset=50, **FEEDFORWARD)
+    assert loop.input(c, 260, voltage=18.5, output_current=1) == approx(0.51, abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stage_readings_reach_the_bus_sensors_scale_with_any_offsets(seed):
+    draw = random.Random(seed)
+    names = ("bus_voltage", "pv_output_voltage", "wind_output_voltage")
+    scales, zeros = ([draw.randint(*span) for _ in names] for span in ((250, 600), (-200, 200)))
+    settings = {f"{name}_full_scale": scale for name, scale in zip(names, scales, strict=True)}
+    settings |= {f"{name}_offset": zero for name, zero in zip(names, zeros, strict=True)}
+    loop = FastLoop(adc_offset=40, **settings)
+    for _ in range(50):
+        counts = draw.choice([0, draw.randint(0, 4095)])
+        loop.shared[r.STAGE_VOLTAGE] = loop.shared[r.STAGE_VOLTAGE + 1] = counts
+        loop.sums(), loop.run()
+        sums = loop.sums()
+        for c in (0, 1):
+            wanted = (counts - 40 - zeros[1 + c]) * scales[1 + c] / scales[0] + 40 + zeros[0]
+            assert sums[r.SUM_STAGE + c] == approx(max(wanted, 0), abs=1.5)

@@ -74,8 +74,8 @@ def test_switches_are_read_from_their_bits(bits):
         ({"voltage": 30}, {"voltage": 30.025}, False),
         ({"voltage": 30}, {"voltage": 29.975}, False),
         ({"voltage": 30}, {"voltage": 30, "duty": 0.1}, False),
-        ({"voltage": 0.15}, {"voltage": 0.15, "dump": 1}, False),
-        ({"voltage": 0.09}, {"voltage": 0.09, "dump": 1}, True),
+        ({"voltage": 30}, {"voltage": 30, "dump": 0.1}, False),
+        ({"voltage": 0.09}, {"voltage": 0.09, "dump": 1}, False),
         ({"voltage": 0}, {"voltage": 5}, False),
     ],
 )
@@ -87,33 +87,85 @@ def test_input_current_is_zeroed_only_when_none_can_flow(c, first, second, zeroe
 
 
 @each_input
-def test_zero_is_taken_once_and_never_from_a_real_current(c):
+def test_zero_follows_by_quarters_and_never_a_real_current(c):
     bench, a_count = Bench(), (0.004, 0.005)[c]
     for _ in range(3):
-        assert bench.input(c, voltage=30, current=81 * a_count).milliamps > 300
-    assert bench.input(c, voltage=30, current=79 * a_count).milliamps == 0
-    under = bench.input(c, voltage=30, current=10 * a_count)
+        got = bench.input(c, voltage=30, current=206 * a_count)
+        assert got.milliamps == approx(206_000 * a_count, abs=1)
+    assert bench.input(c, voltage=30, current=205 * a_count).milliamps == 0
+    under = bench.input(c, voltage=30, current=5 * a_count)
     assert (under.milliamps, under.microwatts) == (0, 0)
-    assert bench.input(c, voltage=30, current=79 * a_count + 1).milliamps == approx(1000, abs=1)
+    assert bench.input(c, voltage=30, current=155 * a_count + 1).milliamps == approx(1000, abs=1)
+
+
+def test_offsets_are_taken_from_every_reading_and_stand_for_a_zero_not_yet_measured():
+    bench = Bench(
+        adc_offset=20, bus_voltage_offset=10, pv_voltage_offset=60, wind_voltage_offset=-10
+    )
+    assert bench.shared[r.OUTPUT_ZERO] == 20
+    inputs = {"pv_voltage": 21, "pv_current": 1.08, "wind_voltage": 30.2, "wind_current": 2.1}
+    got = bench.tick(bus_voltage=203, output_current=0.52, battery_soc=0.5061, **inputs)
+    assert (got.pv.millivolts, got.pv.milliamps) == approx((20_000, 1000), abs=1)
+    assert (got.wind.millivolts, got.wind.milliamps) == approx((30_000, 2000), abs=1)
+    assert (got.bus_millivolts, got.output_milliamps) == (200_000, 500)
+    assert got.battery_soc == approx(500, abs=1)
+    got = bench.tick()
+    assert (got.pv.millivolts, got.wind.millivolts, got.bus_millivolts, got.battery_soc) == (0,) * 4
+
+
+def test_new_settings_keep_a_measured_zero():
+    bench = Bench()
+    for _ in range(2):
+        bench.tick(output_current=0.05)
+    bench.meter.configure(bench.values | {"adc_offset": 20_000})
+    assert bench.shared[r.OUTPUT_ZERO] == 50
+
+
+@each_input
+@pytest.mark.parametrize("code", [512, 1536, 2560, 3584])
+def test_current_within_a_count_of_a_wide_code_is_coarse(c, code):
+    bench, a_count = Bench(), (0.004, 0.005)[c]
+    seen = [
+        bench.input(c, current=(code + x) * a_count).coarse for x in (-1.1, -0.9, 0.9, 1.1, 512)
+    ]
+    assert seen == [False, True, True, False, False]
+
+
+def test_rise_of_the_bus_is_from_the_tick_before_and_none_at_first():
+    bench = Bench()
+    assert [bench.tick(bus_voltage=volts).bus_rise for volts in (50, 60, 59)] == [0, 10_000, -1000]
+
+
+def test_set_point_and_shedding_move_with_the_shift_and_the_ceiling_stays_under_the_trip():
+    bench = Bench()
+    for shift, ceiling in ((-4000, 2029), (2000, 2091), (7000, 2130)):
+        bench.readings.bus_shift = shift
+        bench.meter.load_bus_levels()
+        assert bench.shared[r.SETPOINT_Q8] == 256 * (2000 + shift // 100)
+        assert bench.shared[r.SHED_TOP] == 1940 + shift // 100
+        assert bench.shared[r.BUS_CEILING] == ceiling
 
 
 @pytest.mark.parametrize(
     ("means", "zeroed"),
     [
-        ({"bus_voltage": 1.9}, True),
-        ({"bus_voltage": 2.1}, False),
-        ({"pv_duty": 0.1}, False),
-        ({"wind_duty": 0.1}, False),
+        ({"bus_voltage": 150.6}, True),
+        ({"bus_voltage": 150.7}, False),
+        ({"bus_voltage": 149.4}, True),
+        ({"bus_voltage": 149.3}, False),
+        ({"bus_voltage": 150, "pv_duty": 0.1}, False),
+        ({"bus_voltage": 150, "wind_duty": 0.1}, False),
     ],
 )
-def test_output_current_is_zeroed_on_an_empty_bus_with_both_gates_off(means, zeroed):
+def test_output_current_is_zeroed_on_a_steady_bus_with_both_gates_off(means, zeroed):
     bench = Bench()
+    bench.tick(output_current=0.1, bus_voltage=150)
     bench.tick(output_current=0.05, **means)
     assert bench.shared[r.OUTPUT_ZERO] == 50 * zeroed
     watts = bench.tick(output_current=0.55, bus_voltage=200).output_milliwatts / 1000
     assert watts == approx(100 if zeroed else 110)
-    bench.tick(output_current=0.02)
-    assert bench.shared[r.OUTPUT_ZERO] == (50 if zeroed else 20)
+    bench.tick(output_current=0.03, bus_voltage=200)
+    assert bench.shared[r.OUTPUT_ZERO] == (45 if zeroed else 30)
     assert bench.tick(output_current=0.01, bus_voltage=200).output_milliwatts == 0
 
 
@@ -122,9 +174,9 @@ def test_output_current_is_zeroed_on_an_empty_bus_with_both_gates_off(means, zer
     [
         ({}, 200, (203, 201.5), 201.5),
         ({}, 200, (196.2, 0), 198.1),
-        ({}, 200, (204.2, 202), 201),
-        ({}, 81, (82, 83.5), 81.5),
-        ({}, 79, (80, 80), 79),
+        ({}, 200, (206.2, 202), 201),
+        ({}, 91, (92, 94), 91.5),
+        ({}, 89, (90, 90), 89),
         ({"bus_sensing": "bus_sensor"}, 200, (203, 203), 200),
     ],
 )
@@ -135,13 +187,6 @@ def test_bus_is_the_mean_of_the_sensors_that_agree(settings, bus, stages, believ
     assert bench.shared[r.SETPOINT_Q8] / 256 == approx(2000 * bus / believed, abs=0.02)
     bottom = (bench.values["shed_voltage"] - 2000) / 100
     assert bench.shared[r.SHED_BOTTOM] == round(bottom * bus / believed)
-
-
-def test_bus_sensors_are_compared_once_a_second():
-    bench = Bench()
-    bench.tick((200, 200), bus_voltage=200)
-    seen = [bench.tick((203, 203), bus_voltage=200).bus_millivolts for _ in range(11)]
-    assert seen == approx([200_000] * 10 + [202_000], abs=3)
 
 
 @pytest.mark.parametrize(

@@ -11,21 +11,18 @@ from duoboost.control.readings import Readings
 from duoboost.control.ro.load_manager import STATES, LoadManager
 from duoboost.control.ro.pump_speed import PumpSpeed
 from duoboost.control.start_guard import CLOCK_MASK, HOUR, StartGuard
-from duoboost.settings import load
+from duoboost.settings import defaults, load
+from duoboost_hil.client.setting_values import to_firmware
 from duoboost_sim import ro
 
 CURVE = ro.curve(ro.RoPlant())
 DRAW = (100 * np.interp(np.arange(1001) / 1000, CURVE.speed, CURVE.power)).tolist()
+KNEE = 197000  # where the battery's converter holds the bus
 TRAINS = dict(zip(ro.TRAINS, ro.TRAIN_SHARES, strict=True))
 
 
 def make_values(**changes):
-    rows = {row.name: row for row in load.ROWS}
-    values = {name: row.default for name, row in rows.items()} | {"shed_voltage": 194000}
-    for name, value in changes.items():
-        chosen = isinstance(value, str)
-        values[name] = rows[name].choices.index(value) if chosen else round(value * 1000)
-    return values
+    return defaults() | to_firmware({"shed_voltage": 194} | changes)
 
 
 class Site:
@@ -35,7 +32,7 @@ class Site:
         self.manager = LoadManager(make_values(**changes))
         self.watts = watts
         self.connected = True
-        self.bus = 196000
+        self.bus = KNEE
         self.readings = Readings()
         self.readings.battery_soc = soc
         self.readings.healthy = self.readings.pv.enabled = True
@@ -60,7 +57,12 @@ class Site:
         readings.speed = speed
         readings.pv.limited = 1000 if wanted >= self.watts else 0
         readings.output_milliwatts = round(1000 * min(wanted, self.watts))
-        readings.bus_millivolts = self.bus if backed or self.watts else 150000
+        bus = self.bus if backed or self.watts else 150000
+        if bus == KNEE and speed < self.manager.speed:
+            bus = 194000  # only a low bus sheds
+        elif bus == KNEE and wanted < self.watts:
+            bus = 200000
+        readings.bus_millivolts = bus
 
     @property
     def train_share(self):
@@ -235,14 +237,67 @@ def test_contact_opens_at_once_when_the_bus_is_lost_or_the_converter_faults():
     ("bus", "searching", "runs"),
     [(191500, False, True), (191499, False, False), (189000, True, True), (188999, True, False)],
 )
-def test_bus_is_lost_half_a_volt_under_the_end_of_shedding(bus, searching, runs):
-    site = Site(60).run(60)
+def test_bus_is_lost_after_a_second_and_a_half_too_low_to_shed(bus, searching, runs):
+    site = Site(60, battery="no").run(60)
     site.bus, site.readings.searching = bus, searching
+    assert site.run(1.5).manager.switches & bits.RUN_CONTACT
     assert bool(site.run(0.1).manager.switches & bits.RUN_CONTACT) == runs
 
 
+def test_each_sag_is_given_the_whole_wait():
+    site = Site(60, battery="no").run(60)
+    for site.bus, seconds in [(185000, 1.5), (KNEE, 0.1)] * 3:
+        assert site.run(seconds).manager.switches & bits.RUN_CONTACT
+
+
+@pytest.mark.parametrize(("watts", "rise", "runs"), [(2, 0, True), (1.9, 1, True), (1.9, 0, False)])
+def test_low_bus_that_nothing_feeds_and_that_is_not_rising_is_lost_at_once(watts, rise, runs):
+    site = Site(60, battery="no").run(60)
+    site.bus, site.watts, site.readings.bus_rise = 185000, watts, rise
+    assert bool(site.run(0.1).manager.switches & bits.RUN_CONTACT) == runs
+
+
+@pytest.mark.parametrize(("bus", "speed"), [(196000, 1000), (195999, 540)])
+def test_shedding_on_a_bus_two_volts_over_its_level_leaves_the_reference_alone(bus, speed):
+    site = Site(300, battery="no").run(60)
+    site.readings.speed, site.readings.bus_millivolts = 500, bus
+    site.manager.update(site.readings)
+    assert site.manager.speed == speed
+
+
+@pytest.mark.parametrize(("bus", "state"), [(190999, "start_delay"), (191000, "ramp_up")])
+def test_the_bus_is_judged_by_levels_that_have_moved_with_the_battery(bus, state):
+    site = Site(0)
+    site.manager.levels.shift, site.bus = -3000, bus
+    site.readings.bus_rise = 200  # too unsteady to be taken for the knee
+    assert site.run(11).state == state
+
+
+@pytest.mark.parametrize(
+    ("changes", "searching", "shift"),
+    [
+        ({}, False, -1250),
+        ({"ro_strategy": "modular"}, False, -1250),
+        ({}, True, 0),
+        ({"battery": "no"}, False, 0),
+    ],
+)
+def test_levels_follow_a_battery_that_holds_the_bus_under_the_pump(changes, searching, shift):
+    site = Site(10, **changes).run(60)
+    site.bus, site.readings.searching = 195000, searching
+    assert site.run(1).manager.levels.shift == shift
+
+
+def test_load_at_a_speed_is_what_the_pump_draws_there():
+    pump = PumpSpeed()
+    pump.configure(make_values())
+    for speed in range(524, 1001, 7):
+        assert pump.load_at(speed) == pytest.approx(10 * DRAW[speed], rel=0.02)
+    assert [pump.load_at(speed) for speed in (0, 262, 524, 1000)] == [0, 62, 250, 1000]
+
+
 def test_pump_waits_for_the_bus_to_come_up():
-    site = Site(60)
+    site = Site(60, battery="no")
     site.bus = 193999
     assert site.run(30).state == "start_delay"
     site.bus = 194000
@@ -372,7 +427,7 @@ def test_modular_plant_without_a_battery_steps_down_to_what_it_can_run():
 @pytest.mark.parametrize(("speed", "fifths"), [(1000, 5), (995, 5), (994, 4), (980, 4)])
 def test_a_shed_modular_plant_drops_one_fifth_though_the_meter_shows_enough_power(speed, fifths):
     site = Site(300, battery="no", ro_strategy="modular").run(400)
-    site.readings.speed = speed
+    site.readings.speed, site.readings.bus_millivolts = speed, 194000
     for _ in range(120):
         site.manager.update(site.readings)
     assert site.train_share == pytest.approx(fifths / 5)

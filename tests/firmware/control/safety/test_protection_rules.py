@@ -38,9 +38,12 @@ class Watched:
     def bus(self, volts, watts=0):
         self.readings.bus_millivolts = round(1000 * volts)
         self.readings.output_milliwatts = round(1000 * watts)
+        self.readings.output_milliamps = round(1000 * watts / volts) if volts else 0
         return self
 
     def input(self, c, **readings):
+        if "duty" in readings:
+            readings["fine_duty"] = readings["duty"] * r.FULL // 1000
         vars((self.readings.pv, self.readings.wind)[c]).update(readings)
         return self
 
@@ -170,15 +173,15 @@ def test_source_that_comes_back_or_was_curtailed_first_is_not_lost(c, name):
 @pytest.mark.parametrize(
     ("periods", "absent", "fault"),
     [
-        ((7, 7), [], "bus_overvoltage"),
-        ((8, 0), [], "bus_overvoltage pv_output_voltage_sensor"),
-        ((0, 8), [], "bus_overvoltage wind_output_voltage_sensor"),
-        ((8, 8), [], "bus_voltage_sensor"),
-        ((8, 8), ["pv"], "bus_voltage_sensor"),
-        ((8, 8), ["wind"], "bus_voltage_sensor"),
-        ((8, 8), ["pv", "wind"], "bus_overvoltage"),
-        ((8, 0), ["pv"], "bus_overvoltage"),
-        ((0, 8), ["wind"], "bus_overvoltage"),
+        ((111, 111), [], "bus_overvoltage"),
+        ((112, 0), [], "bus_overvoltage pv_output_voltage_sensor"),
+        ((0, 112), [], "bus_overvoltage wind_output_voltage_sensor"),
+        ((112, 112), [], "bus_voltage_sensor"),
+        ((112, 112), ["pv"], "bus_voltage_sensor"),
+        ((112, 112), ["wind"], "bus_voltage_sensor"),
+        ((112, 112), ["pv", "wind"], "bus_overvoltage"),
+        ((112, 0), ["pv"], "bus_overvoltage"),
+        ((0, 112), ["wind"], "bus_overvoltage"),
     ],
 )
 def test_two_bus_sensors_outvote_the_third(periods, absent, fault):
@@ -188,9 +191,17 @@ def test_two_bus_sensors_outvote_the_third(periods, absent, fault):
     assert watched.found() == fault.split()
 
 
+@pytest.mark.parametrize(("periods", "fault"), [(7, []), (8, ["bus_voltage_sensor"])])
+def test_at_a_low_rate_it_still_takes_eight_periods_to_disagree(periods, fault):
+    watched = Watched()
+    watched.sums[r.COUNT] = 100
+    watched.sums[r.SUM_DISAGREED] = watched.sums[r.SUM_DISAGREED + 1] = periods
+    assert watched.found() == fault
+
+
 def test_bad_stage_sensor_does_not_hide_a_real_overvoltage():
     watched = Watched()
-    watched.sums[r.SUM_DISAGREED] = 100
+    watched.sums[r.SUM_DISAGREED] = 200
     assert watched.found(2) == ["pv_output_voltage_sensor"]
     assert watched.bus(230).found() == ["pv_output_voltage_sensor", "bus_overvoltage"]
 
@@ -207,7 +218,7 @@ def test_bad_stage_sensor_does_not_hide_a_real_overvoltage():
 )
 def test_bus_sensor_that_is_out_against_one_stage_only_is_judged_by_the_means(pv, wind, fault):
     watched = Watched()
-    watched.sums[r.SUM_DISAGREED] = 100
+    watched.sums[r.SUM_DISAGREED] = 200
     watched.sums[r.SUM_STAGE], watched.sums[r.SUM_STAGE + 1] = pv * PERIODS, wind * PERIODS
     assert watched.found_on_tick(1 if fault.startswith("bus") else 2) == [fault]
 
@@ -270,6 +281,10 @@ def test_reading_with_no_noise_for_the_stuck_time_is_stuck(slot, sensor):
     [
         ({}, r.SUM_BUS, 0, False),
         ({}, r.SUM_BUS, 1, True),
+        ({}, r.SUM_BUS, 511, True),
+        ({}, r.SUM_BUS, 512, False),
+        ({}, r.SUM_BUS, 1024, True),
+        ({}, r.SUM_BUS, 3584, False),
         ({}, r.SUM_BUS, 4094, True),
         ({}, r.SUM_BUS, 4095, False),
         ({"stuck_time": 0}, r.SUM_BUS, 900, False),
@@ -277,7 +292,7 @@ def test_reading_with_no_noise_for_the_stuck_time_is_stuck(slot, sensor):
         ({"wind_source": "nothing"}, r.SUM_CURRENT + 1, 900, False),
     ],
 )
-def test_reading_may_be_flat_at_the_ends_of_its_range_or_when_unused(settings, slot, count, stuck):
+def test_reading_may_be_flat_at_its_ends_in_a_wide_code_or_unused(settings, slot, count, stuck):
     watched = Watched(**settings)
     watched.sums[slot] = count * PERIODS
     assert bool(watched.found(30)) == stuck
@@ -286,21 +301,52 @@ def test_reading_may_be_flat_at_the_ends_of_its_range_or_when_unused(settings, s
 @pytest.mark.parametrize(
     ("volts", "amps", "shorted"),
     [
-        (20, 1.3, True),
-        (20, 1.2, False),
-        (59, 4, True),
-        (61, 4, False),
-        (2, 0.52, True),
-        (2, 0.48, False),
+        (20, 1.251, True),
+        (20, 1.25, False),
+        (59.999, 4, True),
+        (60, 4, False),
+        (0.5, 0.051, True),
+        (0.5, 0.05, False),
     ],
 )
 def test_low_bus_into_a_tenth_of_the_design_load_is_a_short(volts, amps, shorted):
-    watched = Watched(**STAGES).bus(volts, volts * amps)
+    watched = Watched(**STAGES).giving(0, 2).bus(volts, volts * amps)
     assert watched.found_on_tick(2) == ["short_circuit"] * shorted
 
 
+@each_input
+@pytest.mark.parametrize(
+    ("feed", "rise", "judged"),
+    [({}, 300, True), ({}, 301, False), ({"duty": 0}, 0, False), ({"milliamps": 30}, 0, False)],
+)
+@pytest.mark.parametrize(
+    ("volts", "watts", "ticks", "fault"),
+    [(20, 60, 2, "short_circuit"), (1.999, 0, 3, "bus_voltage_sensor")],
+)
+def test_low_bus_is_judged_only_while_fed_and_not_rising(
+    c, name, feed, rise, judged, volts, watts, ticks, fault
+):
+    watched = Watched().bus(volts, watts).input(c, **{"duty": 10, "milliamps": 31} | feed)
+    watched.readings.bus_rise = rise
+    assert watched.found_on_tick(ticks) == [fault] * judged
+
+
+def test_fed_bus_is_unanswering_only_under_two_volts_with_no_current_for_three_ticks_together():
+    watched = Watched().giving(0, 2)
+    for volts, amps, ticks in (
+        (1, 0, 2),
+        (2, 0, 5),
+        (1, 0, 2),
+        (1.9, 0.021, 5),
+        (1, 0, 2),
+        (70, 0, 1),
+    ):
+        assert watched.bus(volts, volts * amps).found(ticks) == []
+    assert watched.bus(1, 0.02).found_on_tick(3) == ["bus_voltage_sensor"]
+
+
 def test_short_must_last_two_ticks_together_and_an_empty_bus_is_none():
-    watched = Watched()
+    watched = Watched().giving(0, 60)
     for volts, watts in ((20, 60), (0, 0), (20, 60), (100, 25), (20, 60), (200, 0), (20, 60)):
         assert watched.bus(volts, watts).found() == []
 
@@ -312,11 +358,12 @@ def test_short_must_last_two_ticks_together_and_an_empty_bus_is_none():
         (159, "power_mismatch"),
         (2.6, "power_mismatch"),
         (2.4, "output_current_sensor"),
-        (589, ""),
-        (591, "power_mismatch"),
+        (581.9, ""),
+        (582.1, "power_mismatch"),
     ],
 )
 def test_power_out_must_be_near_power_in(watts, fault):
+    """Of 500 W: from 40% less 8 W a stage, to 110% and what 4% of a 4 A sensor is at 200 V."""
     watched = Watched(**STAGES).giving(0, 130).giving(1, 80).bus(181, watts)
     assert watched.found_on_tick(20) == fault.split()
 
@@ -333,5 +380,12 @@ def test_power_is_not_compared_while_starting_dumping_or_idle():
         assert watched.bus(volts, watts).found(ticks) == []
     watched.readings.dump = 300
     assert watched.found(30) == []
-    idle = Watched().giving(0, 150).giving(1, 150).input(0, duty=0).input(1, duty=0)
+    idle = Watched().giving(0, 37).giving(1, 37).input(0, duty=0).input(1, duty=0)
     assert idle.found(30) == []
+
+
+@pytest.mark.parametrize(("shift", "fault"), [(0, []), (-1000, ["power_mismatch"])])
+def test_working_bus_is_judged_from_the_set_point_as_the_battery_has_moved_it(shift, fault):
+    watched = Watched().giving(0, 150).bus(179, 9)
+    watched.readings.bus_shift = shift
+    assert watched.found_on_tick(20) == fault

@@ -331,3 +331,61 @@ def test_any_readings_give_a_floor_within_range(seed):
         volts = rng.choice([loop.tracker.floor / 1000] * 8 + [0, rng.uniform(0, 50)])
         loop.show(min(volts, 50), rng.choice([0, 0.001, 3, 3, 3, 16]), rng.choice([0, 1000, 1000]))
         assert 15000 <= loop.tracker.floor <= 52000
+
+
+class LaggingPanel(PanelLoop):
+    """Its current sensor is a whole tick late."""
+
+    before = 0
+
+    def show(self, volts, amps, limited=1000):
+        shown, self.before = self.before, amps
+        super().show(volts, shown, limited)
+
+
+def holds(loop, ticks):
+    """For how many ticks in a row each floor was held."""
+    return {len(list(run)) for _, run in itertools.groupby(loop.run(ticks))}
+
+
+def test_a_slow_current_sensor_gets_two_ticks_a_step_and_the_peak_is_kept():
+    loop = LaggingPanel(search_interval=0)
+    loop.run(200)
+    assert max(holds(loop, 40)) == 2
+    assert sum(loop.run(4)) / 4 == pytest.approx(loop.best(), abs=0.2)
+
+
+def test_that_patience_lasts_ten_minutes():
+    loop = LaggingPanel(search_interval=0)
+    loop.run(100)
+    loop.show = lambda *reading: PanelLoop.show(loop, *reading)
+    loop.run(5850)
+    assert 2 in holds(loop, 20)
+    loop.run(130)
+    assert holds(loop, 20) == {1}
+
+
+def test_a_long_true_climb_does_not_slow_the_steps():
+    loop = settled(search_interval=0)
+    loop.open_volts = 42
+    assert holds(loop, 100) == {1}
+
+
+def test_the_centre_is_held_for_two_seconds_while_the_current_lies_in_a_wide_code():
+    loop = settled(search_interval=0)
+    low, high = sorted(loop.run(2))
+    loop.open_volts, loop.source.coarse = 40, True
+    assert sorted(set(loop.run(20))) == pytest.approx([low, high], abs=0.01)
+    assert sum(loop.run(2)) / 2 > (low + high) / 2 + 0.2
+    loop.source.coarse = False
+    loop.tick()
+    loop.source.coarse = True
+    assert len(set(loop.run(20))) == 2, "each visit to the code gets the whole wait"
+
+
+@pytest.mark.parametrize(("limited", "hunts"), [(1, True), (0, False)])
+def test_a_panel_that_swings_about_a_floor_in_force_is_hunting(limited, hunts):
+    loop = settled(search_interval=0)
+    for tick in range(6):
+        loop.show(loop.tracker.floor / 1000 + 0.5 * (-1) ** tick, 4.7, limited)
+    assert bool(loop.tracker.hunting.calm) == hunts

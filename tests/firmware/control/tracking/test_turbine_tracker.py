@@ -3,7 +3,9 @@ import random
 
 import pytest
 
+from duoboost.control.readings import InputReadings
 from duoboost.control.tracking.curve_height import CurveHeight
+from duoboost.control.tracking.load_cycle import LoadCycle
 from tests.firmware.ideal_sources import Loop, TurbineLoop, values
 
 
@@ -241,7 +243,7 @@ def test_a_breath_of_wind_teaches_it_nothing():
 
 
 @pytest.mark.parametrize(
-    "volts, amps, braked", [(39.2, 12.5, False), (39.201, 1, True), (30, 12.501, True)]
+    "volts, amps, braked", [(39.2, 12, False), (39.201, 1, True), (30, 12.001, True)]
 )
 def test_too_much_current_or_voltage_brakes_the_turbine(volts, amps, braked):
     loop = Loop("wind")
@@ -278,3 +280,66 @@ def test_any_readings_give_a_floor_within_range(seed):
     for _ in range(3000):
         loop.show(rng.choice([0, rng.uniform(0, 39)]), rng.choice([0, rng.uniform(0, 12)]))
         assert 15000 <= loop.tracker.floor <= 37700
+
+
+class LaggingLoop(TurbineLoop):
+    """Its current sensor shows this share of the tick before."""
+
+    def __init__(self, share, **changes):
+        super().__init__(**changes)
+        self.share, self.before = share, 0
+
+    def show(self, volts, amps, limited=1000):
+        shown, self.before = amps + self.share * (self.before - amps), amps
+        super().show(volts, shown, limited)
+
+
+def test_a_lagging_sensor_spoils_neither_the_resistance_nor_the_curve():
+    loop = LaggingLoop(1, strength=2)
+    loop.run(1200)
+    assert (loop.tracker.cycle.milliohms, loop.tracker.cycle.curve.height_q10) == (750, 1024)
+    loop.share = 0
+    loop.run(6000)
+    assert loop.tracker.cycle.curve.height_q10 > 1500, "it learns again once the steps fit"
+
+
+@pytest.mark.parametrize(("stray", "milliohms"), [(0, 1000), (0.64, 1000), (0.67, 750)])
+def test_the_current_must_explain_seven_tenths_of_the_voltages_steps(stray, milliohms):
+    """One ohm, and a stray step in voltage alone: the fit is 1 / (1 + stray squared)."""
+    cycle, source = LoadCycle(750), InputReadings()
+    source.limited, source.enabled = 1000, True
+    for tick in range(-32, 64):
+        source.milliamps = 2000 + 500 * (tick >= 0)
+        source.millivolts = 30_000 - source.milliamps + round(500 * stray) * (tick >= 32)
+        cycle.observe(source, 30_000, 2000, False)
+    assert cycle.milliohms == milliohms
+
+
+def test_a_hunting_turbine_takes_half_steps_and_ignores_its_change_of_speed():
+    steps = []
+    for calm, volts in ((0, 25), (100, 25), (0, 24), (100, 24)):
+        loop = Loop("wind", turbine_learning="no")
+        loop.show(volts, 0)
+        loop.tracker.hunting.calm = calm
+        loop.show(25, 0)
+        steps.append(loop.tracker.floor - 25_000)
+    whole = steps[0]
+    assert whole < -1000 and steps[1:] == [whole // 2, whole + 1000, whole // 2]
+
+
+@pytest.mark.parametrize(("amps", "hunts"), [(0.1, False), (1, True)])
+def test_a_floor_that_swings_to_and_fro_is_noticed(amps, hunts):
+    loop = Loop("wind", turbine_learning="no")
+    for tick in range(12):
+        loop.show(25, 2.8 + amps * (-1) ** tick)
+    assert bool(loop.tracker.hunting.calm) == hunts
+
+
+def test_in_steady_wind_the_swing_is_bolder_until_the_curve_is_known():
+    curve = CurveHeight()
+    curve.feel_gusts(0)
+    assert curve.swing_q10 == 24_000 // 256
+    for _ in range(30):
+        block(curve, 0)
+    curve.feel_gusts(0)
+    assert curve.swing_q10 == 40

@@ -1,0 +1,69 @@
+"""What the supervisor hands to the fast loop from its parts."""
+
+import pytest
+
+from duoboost.control.fast import regulator as r
+from duoboost.control.safety import faults
+from duoboost.controller import Controller
+from duoboost_hil.client.setting_values import whole_set
+
+PERIODS = 1800
+
+
+def tick(controller, ticks=1, volts=(0, 0), amps=(0, 0), bus=200):
+    """Slow ticks on noisy readings. Returns each input's order, and the dump load's."""
+    shared, sums = controller.shared, controller.sums
+    sums[r.COUNT] = PERIODS
+    sums[r.SUM_SOC] = 2000 * PERIODS + 1
+    for slot in (r.SUM_BUS, r.SUM_STAGE, r.SUM_STAGE + 1):
+        sums[slot] = round(bus * 4095 / 350 * PERIODS) + 1
+    for c in (0, 1):
+        sums[r.SUM_VOLTAGE + c] = round(volts[c] * 4095 / 50 * PERIODS) + 1
+        sums[r.SUM_CURRENT + c] = round(amps[c] * 4095 / 16 * PERIODS) + 1
+        sums[r.SUM_LIMITED + c] = PERIODS
+    for _ in range(ticks):
+        controller.slow_tick()
+    return shared[r.ENABLED], shared[r.ENABLED + 1], shared[r.DUMP_WANTED]
+
+
+def test_once_zeroed_a_silent_panel_is_probed_with_no_floor_and_a_silent_turbine_braked():
+    controller = Controller(whole_set({"adc_offset": 15}))
+    assert [tick(controller) for _ in range(3)] == [(0, 0, 0)] + [(r.PROBING, 0, r.FULL)] * 2
+    assert controller.shared[r.FLOOR_Q4] == 0
+    assert tick(controller) == (0, 0, 0)
+
+
+def test_unplugged_turbine_sensor_is_found_in_four_ticks_and_the_rotor_stays_braked():
+    controller = Controller(whole_set({}))
+    tick(controller, 2)
+    tick(controller, 2, amps=(0, 5))
+    assert [code for code, _ in controller.alarms.log] == [faults.VOLTAGE_SENSOR + faults.PER_INPUT]
+    assert tick(controller, 50)[1:] == (0, r.FULL)
+
+
+def test_a_trackers_floor_is_raised_by_its_sensors_offset():
+    controller = Controller(whole_set({"adc_offset": 15, "pv_voltage_offset": 67}))
+    assert any(tick(controller, volts=(36, 0))[0] == 1 for _ in range(50))
+    assert controller.shared[r.FLOOR_Q4] / 16 == pytest.approx(0.8 * 35 * 81.9 + 82, abs=0.5)
+
+
+@pytest.mark.parametrize("c", [0, 1])
+def test_a_hunting_input_gets_half_the_floors_gain_and_a_sixteenth_of_its_integral(c):
+    controller = Controller(whole_set({}))
+    slots = [slot + each for each in (c, 1 - c) for slot in (r.FLOOR_KP, r.FLOOR_KI)]
+    kp, ki, *other = before = [controller.shared[slot] for slot in slots]
+    controller._trackers[c].hunting.calm = 1
+    tick(controller)
+    assert [controller.shared[slot] for slot in slots] == [kp // 2, ki // 16, *other]
+    controller._trackers[c].hunting.calm = 0
+    tick(controller)
+    assert [controller.shared[slot] for slot in slots] == before
+
+
+def test_the_set_point_follows_the_batterys_levels_and_returns_when_it_is_removed():
+    controller = Controller(whole_set({}))
+    controller.load.levels.shift = 3000
+    tick(controller)
+    assert controller.shared[r.SETPOINT_Q8] / 256 == pytest.approx(203 * 4095 / 350, abs=0.02)
+    controller.configure(whole_set({"battery": "no"}))
+    assert controller.shared[r.SETPOINT_Q8] / 256 == pytest.approx(200 * 4095 / 350, abs=0.02)
