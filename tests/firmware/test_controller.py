@@ -67,3 +67,19 @@ def test_the_set_point_follows_the_batterys_levels_and_returns_when_it_is_remove
     assert controller.shared[r.SETPOINT_Q8] / 256 == pytest.approx(203 * 4095 / 350, abs=0.02)
     controller.configure(whole_set({"battery": "no"}))
     assert controller.shared[r.SETPOINT_Q8] / 256 == pytest.approx(200 * 4095 / 350, abs=0.02)
+
+
+@pytest.mark.parametrize("kind", ["nothing", "supply"])
+def test_trial_ends_when_its_source_is_taken_out_of_the_settings(kind):
+    controller = Controller(whole_set({}))
+    assert tick(controller, 2) == (r.PROBING, 0, r.FULL)
+    controller.configure(whole_set({"pv_source": "nothing", "wind_source": kind}))
+    assert tick(controller, volts=(0, 24)) == (0, kind == "supply", 0)
+    assert tick(controller, 30, volts=(0, 24)) == (0, kind == "supply", 0)
+
+
+def test_other_settings_do_not_restart_a_trial():
+    controller = Controller(whole_set({}))
+    tick(controller, 3)
+    controller.configure(whole_set({"kp": 8}))
+    assert tick(controller, 1) == (0, 0, 0)

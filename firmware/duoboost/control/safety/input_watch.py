@@ -26,6 +26,7 @@ class InputWatch:
         self._readings = readings
         self._source = readings.wind if c else readings.pv
         self._alarms = alarms
+        self.kind = converter.NOTHING
         self.silence = Silence()
         self._blind = self._amiss = self._phantom = 0
         self._millivolts = [0, 0]  # one and two ticks ago
@@ -33,7 +34,9 @@ class InputWatch:
         self._silent = 0
 
     def configure(self, values: dict[str, int]) -> None:
-        self.kind = values[converter.CHANNELS[self._c] + "_source"]
+        kind = values[converter.CHANNELS[self._c] + "_source"]
+        if kind != self.kind:  # nothing would end the trial of an input that is no longer watched
+            self.kind, self.silence = kind, Silence()
         self._trip = values["input_trip"]
         self._current_trip = values["current_trip"]
         self._stage = StageCurrent(values)
