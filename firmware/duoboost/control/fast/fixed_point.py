@@ -32,7 +32,8 @@ def offset(values: dict[str, int], sensor: str) -> int:
 
 
 def reading(values: dict[str, int], sensor: str, thousandths: int) -> int:
-    return counts(values, sensor, thousandths) + offset(values, sensor)
+    """A level that a saturated sensor still passes, whatever its offset."""
+    return min(counts(values, sensor, thousandths) + offset(values, sensor), FULL_COUNT - 1)
 
 
 def square_root(square: int) -> int:

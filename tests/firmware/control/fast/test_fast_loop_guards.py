@@ -291,3 +291,23 @@ def test_turning_the_probe_off_clears_it():
     fixed_point.load_settings(loop.shared, loop.values | {"probe_frequency": 0})
     loop.run()
     assert loop.shared[r.PROBE] == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "slots", "trip"),
+    [
+        ({"pv_voltage_full_scale": 44, "input_trip": 43.5}, [r.PV_VOLTAGE], r.TRIP_VOLTAGE),
+        ({"pv_current_full_scale": 15}, [r.PV_CURRENT], r.TRIP_CURRENT),
+        (
+            {"bus_voltage_full_scale": 250, "bus_trip": 245, "bus_voltage_offset": 20},
+            [r.BUS_VOLTAGE, r.STAGE_VOLTAGE, r.STAGE_VOLTAGE + 1],
+            r.TRIP_BUS,
+        ),
+    ],
+)
+def test_saturated_sensor_trips_though_offsets_put_the_level_past_its_range(settings, slots, trip):
+    loop = FastLoop(adc_offset=80, **settings)
+    for slot in slots:
+        loop.shared[slot] = 4095
+    loop.run(12)
+    assert loop.shared[r.TRIPS] == trip
