@@ -327,6 +327,11 @@ def test_duty_rises_by_the_room_under_fourteen_counts_over_the_reference(c, rate
     assert rise == approx((201.4 - bus) * 10 * (1_000_000 // rate), abs=1)
 
 
+@pytest.mark.parametrize(("rate", "gain"), [(4500, 222), (3600, 250), (1000, 250)])
+def test_a_slow_loop_gets_no_more_than_250_of_duty_for_each_count_of_room(rate, gain):
+    assert FastLoop(loop_rate=rate).shared[r.RISE_GAIN] == gain
+
+
 def test_a_rising_bus_takes_twice_its_rise_more_from_that_room():
     loop = FastLoop(kp=0, ki=0, **FEEDFORWARD)
     before = loop.run(260, output_current=0.3)[0]
