@@ -19,7 +19,7 @@ def taken(board):
 
 
 def test_a_row_shows_what_the_plant_does():
-    board = running_board()
+    board = running_board(bus_voltage=0)  # from where the output current's zero is measured
     subscribe(board)
     board.advance(0.1)
     assert len(board.output) < 64  # one USB packet

@@ -9,7 +9,7 @@ from duoboost.control.ro.battery_levels import BatteryLevels
 from duoboost_hil.client.setting_values import whole_set
 
 BOTH = BATTERY_CHARGE | BATTERY_DISCHARGE
-# What the load manager sees when the battery holds the bus, takes no spare power, or starves the pump.
+# The battery holds the bus, takes no spare power, or starves the pump.
 HOLDING = {"switches": BOTH, "taken": 0, "spare": False, "pumping": True, "shed": False}
 WASTING = HOLDING | {"spare": True, "pumping": False}
 STARVING = HOLDING | {"shed": True}
@@ -43,8 +43,16 @@ class Levels:
 
 @pytest.mark.parametrize(
     ("knee", "shift"),
-    [(195_000, 0), (197_000, 0), (197_300, 300), (192_000, -3000), (206_999, 7000), (207_000, 0)]
-    + [(185_001, -7000), (185_000, 0)],
+    [
+        (195_000, 0),
+        (197_000, 0),
+        (197_300, 300),
+        (192_000, -3000),
+        (206_999, 7000),
+        (207_000, 0),
+        (185_001, -7000),
+        (185_000, 0),
+    ],
 )
 def test_three_steady_ticks_bring_the_knee_within_its_slack_and_no_further(knee, shift):
     levels = Levels()
