@@ -86,7 +86,7 @@ class BatteryLevels:
         self._next_rest = _FIRST_REST
 
     def _search_up(self, taken: int, charging: bool) -> None:
-        """Power is going to waste. Rise for as long as the battery takes no power, or takes more."""
+        """Power is going to waste. Rise while the battery takes no power, or takes more."""
         if self._amiss <= _PATIENCE or taken > self._most + _MORE:
             self._most, self._best = taken, self.shift
         if charging and self.shift - self._best >= self._slack:

@@ -27,7 +27,7 @@ class Silence:
         self._last_seen = -_FADED_MILLIVOLTS
 
     def lies(self, source: InputReadings, turbine: bool, doubt: bool, allowed: int) -> bool:
-        """`doubt`: the reading is too low to use. `allowed`: the mA that it and the duty explain."""
+        """`doubt`: the reading is too low to use. `allowed`: the mA that it and duty explain."""
         silent = source.millivolts < SILENT_MILLIVOLTS
         if silent:
             flows = source.milliamps > (_TURBINE_MILLIAMPS if turbine else _OTHER_MILLIAMPS)
