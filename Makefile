@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/duoboost hil run input_steps weather_day --out out/demo
 
 test: lint
-	tools/require ngspice:ngspice chromium:chromium
+	tools/require ngspice:ngspice libngspice.so.0:libngspice0 chromium:chromium
 	@# Compiles the plant once, before the workers would each start to.
 	$(BIN)/duoboost hil run soft_start overload_steady --target python --out out/test
 	$(BIN)/pytest -n auto --dist worksteal
@@ -26,7 +26,7 @@ lint: $(READY) $(STUBS)
 
 # `make bench ONLY="hil_speed sizing"` runs those modules of bench/ alone.
 bench: $(READY)
-	tools/require ngspice:ngspice
+	tools/require ngspice:ngspice libngspice.so.0:libngspice0
 	$(BIN)/python -m bench $(ONLY)
 
 mutation: $(READY)

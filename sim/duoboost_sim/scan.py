@@ -17,8 +17,8 @@ MULTIPLEXED = ((1, 3, 6, 5), (2, 4, 7, 8))
 ADDRESS_ORDER = (2, 3, 1, 0)
 # Each conversion starts so many steps before the wind gate's period does.
 STEPS_EARLY = (3, 6, 9, 13, 16, 20, 27, 30, 23)
-_STEP = 1.1e-6
-_GATE_PHASES = (0.5, 0.0)
+STEP = 1.1e-6
+GATE_PHASES = (0.5, 0.0)
 DUTIES = 256
 
 
@@ -45,8 +45,8 @@ def ripple(period: float, filter_time: float, ohms: float, farads: float) -> np.
     The result is indexed by the sensor that reads it, the input that pulses, and its duty.
     """
     duty = (np.arange(DUTIES) + 0.5) / DUTIES
-    early = np.array(STEPS_EARLY)[:, None, None] * _STEP / period
-    phase = (-early - np.array(_GATE_PHASES)[:, None]) % 1.0
+    early = np.array(STEPS_EARLY)[:, None, None] * STEP / period
+    phase = (-early - np.array(GATE_PHASES)[:, None]) % 1.0
     on, tau = phase < duty, max(filter_time / period, 1e-6)
 
     # A train of rectangles with a mean of 1, and what a first-order filter has settled to make of it.

@@ -13,6 +13,7 @@ _START_UP_SHARE = 0.95
 _START_UP_SECONDS = 0.25
 _MOST_FAULTS = 100
 _SOURCES = {"pv": faults.STOPS_PV, "wind": faults.STOPS_WIND}
+_PEAKS = [f"{source}_switch_{what}" for source in _SOURCES for what in ("current", "voltage")]
 _STOPS = np.array([fault.stops for fault in faults.FAULTS])
 _HALTED = np.array([state in ("fault", "latched") for state in STATES])
 
@@ -35,6 +36,7 @@ class Figures:
         # Sums of power taken and available: over all ticks, and over those that test a tracker.
         self._sums = {source: np.zeros(4) for source in _SOURCES}
         self._water = 0.0
+        self._peaks = dict.fromkeys(_PEAKS, math.nan)
         self._inertia = inertia
         self._last: tuple[float, float] | None = None  # the time, and the rotors' energy
         # Sums of the power that the rotors gave up by slowing, over the same two sets of ticks.
@@ -56,6 +58,8 @@ class Figures:
                 self._released[source] += released.sum(), (released * wanted).sum()
             sums += power.sum(), available.sum(), (power * wanted).sum(), (available * wanted).sum()
         self._water = float(columns["water"][-1])
+        for name, peak in self._peaks.items():
+            self._peaks[name] = float(np.fmax(peak, columns[name].max()))
         fault = columns["fault"]
         raised = np.flatnonzero((np.diff(fault, prepend=self._fault) != 0) & (fault != 0))
         for tick in raised[: _MOST_FAULTS - len(self.faults)]:
@@ -93,4 +97,4 @@ class Figures:
             harvest = min(taken / (available + stored), 1.0) if present else math.nan
             tracking = min(tracking / (wanted + stored_then), 1.0) if tested else math.nan
             figures |= {f"{source}_harvest": harvest, f"{source}_tracking": tracking}
-        return figures | {"water": self._water}
+        return figures | {"water": self._water} | self._peaks

@@ -29,6 +29,8 @@ def write_junit(path: Path, runs: Iterable[Mapping[str, Any]]) -> None:
         properties = _add(suite, "properties")
         for name in ("target", "firmware", "rate", "seed"):
             _add(properties, "property", name=name, value=run[name])
+        if run.get("circuit"):
+            _add(properties, "property", name="circuit", value="ngspice")
         stop = {"name": "runs to the end", "status": "error", "message": run["stopped"]}
         for check in run["checks"] + [stop] * bool(run["stopped"]):
             case = _add(suite, "testcase", classname=run["name"], name=check["name"])

@@ -42,6 +42,7 @@ class Result:
     wall_time: float
     stopped: str
     folder: Path | None
+    circuit: bool = False  # whether ngspice solved the stages
 
     @property
     def errors(self) -> list[str]:
@@ -114,6 +115,7 @@ def document(result: Result) -> dict[str, Any]:
             "target": result.target,
             "firmware": result.firmware,
             "rate": scenario.rate,
+            "circuit": result.circuit,
             "seed": scenario.seed,
             "duration": scenario.duration,
             "clock_compression": scenario.table.get("weather", {}).get("compress", 1),

@@ -18,11 +18,16 @@ _LIGHT_EVERY = 9  # ticks: working out a panel's curve costs more than the rest 
 
 
 @kernel
-def sense(b: Bench) -> None:
-    b.sent[r.INPUT_SWITCHES] = plant.show_sensors(b.plant, b.sensors)
+def read(b: Bench) -> None:
     sensors.follow_faults(b.sensors, b.plant.time + 0.5 * b.dt, b.dt)
     for k in range(sensors.COUNT):
         b.sent[k] = sensors.sample(b.sensors, k)
+
+
+@kernel
+def sense(b: Bench) -> None:
+    b.sent[r.INPUT_SWITCHES] = plant.show_sensors(b.plant, b.sensors)
+    read(b)
 
 
 @kernel
@@ -44,24 +49,35 @@ def obey(b: Bench) -> None:
 
 
 @kernel
-def tick(b: Bench) -> None:
-    """Take `answer`, and put the next readings in `sent`.
-
-    A PWM takes up a new duty at its next period, so this tick still runs on the last answer.
-    """
+def open_tick(b: Bench) -> None:
     m, row = b.plant, b.row
     for k in range(SENT):
         b.sent_log[row, k] = b.sent[k]
     for k in range(ANSWERED):
         b.answer_log[row, k] = b.answer[k]
     plant.expose(m, b.conditions, row, b.ticks % _LIGHT_EVERY == 0)
-    for _ in range(b.periods):
-        plant.step(m, b.dt / b.periods)
+
+
+@kernel
+def close_tick(b: Bench) -> None:
+    m, row = b.plant, b.row
     b.ticks += 1
     m.time = b.ticks * b.dt
     plant.write_row(m, b.columns, row)
     b.row = row + 1
     obey(b)
+
+
+@kernel
+def tick(b: Bench) -> None:
+    """Take `answer`, and put the next readings in `sent`.
+
+    A PWM takes up a new duty at its next period, so this tick still runs on the last answer.
+    """
+    open_tick(b)
+    for _ in range(b.periods):
+        plant.step(b.plant, b.dt / b.periods)
+    close_tick(b)
     sense(b)
 
 

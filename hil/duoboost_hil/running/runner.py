@@ -25,8 +25,15 @@ class Run:
     """One run. However `execute` ends, `result()` and the files hold all that came before."""
 
     def __init__(
-        self, scenario: Scenario, target: Target, out: Path | None = None, record: bool = False
+        self,
+        scenario: Scenario,
+        target: Target,
+        out: Path | None = None,
+        record: bool = False,
+        *,
+        circuit: bool = False,
     ) -> None:
+        self._circuit = circuit
         self._scenario, self._target, self._record = scenario, target, record
         self._folder = None if out is None else Path(out) / scenario.name
         self._settings = firmware_settings(scenario)
@@ -45,7 +52,7 @@ class Run:
             recorder = self._open(self._folder, files, sinks) if self._folder else None
             started = time.perf_counter()
             try:
-                blocks: Any = simulate(self._scenario, self._target)
+                blocks: Any = simulate(self._scenario, self._target, circuit=self._circuit)
                 for block in files.enter_context(closing(blocks)):
                     if not len(times := block.columns["time"]):
                         continue
@@ -98,6 +105,7 @@ class Run:
             wall_time=self._wall_time,
             stopped=self._stopped,
             folder=self._folder,
+            circuit=self._circuit,
         )
 
 
@@ -109,7 +117,12 @@ def _cause(error: BaseException) -> str:
 
 
 def run_scenario(
-    scenario: Scenario, target: Target, out: Path | None = None, record: bool = False
+    scenario: Scenario,
+    target: Target,
+    out: Path | None = None,
+    record: bool = False,
+    *,
+    circuit: bool = False,
 ) -> Result:
     """Run to the end. With `out`, the trace and results go to `out/<scenario's name>/`."""
-    return Run(scenario, target, out, record).execute()
+    return Run(scenario, target, out, record, circuit=circuit).execute()

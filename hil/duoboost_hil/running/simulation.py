@@ -9,6 +9,7 @@ from duoboost.control.fast import regulator
 from duoboost.control.readings import TICK_MS
 from duoboost.controller import Controller
 from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
@@ -63,13 +64,13 @@ def _named_ticks(bench: state.Bench, rate: str) -> Iterator[Block]:
 
 
 def _exchanges(
-    bench: state.Bench, rate: str, target: Target, tick: Callable, record: object
+    bench: state.Bench, rate: str, target: Target, ticker: Callable[[], Callable[[], None]]
 ) -> Callable[[int], None]:
     sent = bench.sent[: len(SENT[rate])].data.cast("B")
     answer = bench.answer[: len(ANSWERED[rate])].data.cast("B")
 
     def run(rows: int) -> None:
-        ask, advance = target.answer, bind(tick, record)
+        ask, advance = target.answer, ticker()
         for _ in range(rows):
             answer[:] = ask(sent.tobytes())
             advance()
@@ -82,7 +83,7 @@ def _fast(
 ) -> tuple[state.Bench, Callable[[int], None]]:
     frequency, rate = values["pwm_frequency"] // 1000, values["loop_rate"] // 1000
     bench = as_record(state.build(scenario, frequency, 1 / rate, frequency // rate))
-    exchange = _exchanges(bench, "fast", target, fast.tick_held, bench)
+    exchange = _exchanges(bench, "fast", target, lambda: bind(fast.tick_held, bench))
 
     def run(rows: int) -> None:
         if not bench.ticks:
@@ -98,6 +99,22 @@ def _fast(
     return bench, run
 
 
+def _circuit(
+    scenario: Scenario, values: dict[str, int], target: Target
+) -> tuple[state.Bench, Callable[[int], None]]:
+    switching.check(scenario)
+    bench, _ = _fast(scenario, values, target)
+    tick = switching.ticker(bench, scenario, values["pwm_frequency"] // 1000)
+    exchange = _exchanges(bench, "fast", target, lambda: tick)
+
+    def run(rows: int) -> None:
+        if not bench.ticks:
+            fast.begin(bench)
+        exchange(rows)
+
+    return bench, run
+
+
 def _slow(
     scenario: Scenario, values: dict[str, int], target: Target
 ) -> tuple[state.Bench, Callable[[int], None]]:
@@ -108,7 +125,7 @@ def _slow(
     spread = bus.stage_spread if max(bus.pv_stages, bus.wind_stages) > 1 else 0.0
     orders = steady.Orders(stage_map(state.stage_at(scenario, frequency), spread), dt)
     record = as_record(slow.SlowBench(model, orders, np.array(Controller(values).shared)))
-    exchange = _exchanges(record.bench, "slow", target, slow.tick_held, record)
+    exchange = _exchanges(record.bench, "slow", target, lambda: bind(slow.tick_held, record))
 
     def run(rows: int) -> None:
         slow.begin(record)
@@ -117,14 +134,18 @@ def _slow(
     return record.bench, run
 
 
-def simulate(scenario: Scenario, target: Target) -> Iterator[Block]:
-    """Every tick of the run. When the device fails, the ticks so far come before the error."""
+def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> Iterator[Block]:
+    """Every tick of the run. When the device fails, the ticks so far come before the error.
+
+    With `circuit`, the stages are a switching circuit in ngspice.
+    """
     settings = firmware_settings(scenario)
     try:
         values = whole_set(settings)
     except UserError as error:
         raise UserError(f"{scenario.name}: {error}") from None
-    bench, run = (_fast if scenario.rate == "fast" else _slow)(scenario, values, target)
+    rig = _circuit if circuit else _fast if scenario.rate == "fast" else _slow
+    bench, run = rig(scenario, values, target)
     link_faults = [fault for fault in scenario.faults if fault.signal == "link"]
     target.damage(link_faults, float(bench.dt), scenario.seed)
     target.start(settings, scenario.rate)
@@ -133,7 +154,7 @@ def simulate(scenario: Scenario, target: Target) -> Iterator[Block]:
     while bench.ticks < total:
         state.next_block(bench, scenario)
         try:
-            run(min(state.BLOCK, total - int(bench.ticks)))
+            run(min(switching.BLOCK if circuit else state.BLOCK, total - int(bench.ticks)))
         except (UserError, KeyboardInterrupt):
             yield from _named_ticks(bench, scenario.rate)
             raise

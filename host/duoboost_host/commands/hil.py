@@ -52,11 +52,17 @@ def run(
     out: Out = Path("out/hil"),
     record: Annotated[bool, typer.Option("--record", help="Keep a recording to replay.")] = False,
     as_json: Json = False,
+    circuit: Annotated[
+        bool,
+        typer.Option(
+            "--circuit", help="Solve the stages in ngspice: slow, and for 2 s at the fast rate."
+        ),
+    ] = False,
 ) -> None:
     """Run scenarios, on real MicroPython unless told otherwise. Exit 1 if a check fails."""
     from duoboost_host.regression.batch import run_batch
 
-    raise typer.Exit(run_batch(scenarios or [], target, port, out, record, as_json))
+    raise typer.Exit(run_batch(scenarios or [], target, port, out, record, as_json, circuit))
 
 
 @hil.command()

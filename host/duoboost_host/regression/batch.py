@@ -7,6 +7,7 @@ from typing import Any
 
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.results.result import RESULT_FILE, TRACE_FILE, load_document
+from duoboost_hil.rig.circuit import check as check_for_circuit
 from duoboost_hil.running.runner import Run
 from duoboost_hil.running.simulation import firmware_settings
 from duoboost_hil.scenario import Scenario, load_scenario
@@ -68,8 +69,12 @@ def run_batch(
     out: Path,
     record: bool,
     as_json: bool,
+    circuit: bool = False,
 ) -> int:
     scenarios = _load_all(names)
+    if circuit:
+        for scenario in scenarios:
+            check_for_circuit(scenario)
     out.mkdir(parents=True, exist_ok=True)
     folders: list[Path] = []
     results = []
@@ -84,7 +89,8 @@ def run_batch(
                     show(label, share)
 
                 progress(0)
-                run, folder = Run(scenario, device, out, record), out / scenario.name
+                run = Run(scenario, device, out, record, circuit=circuit)
+                folder = out / scenario.name
                 try:
                     results.append(run.execute(progress))
                 finally:

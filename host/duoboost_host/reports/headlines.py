@@ -13,6 +13,7 @@ def _span(time: float) -> str:
 def length(run: Mapping[str, Any]) -> str:
     duration, compression = run["duration"], run["clock_compression"]
     text = f"{_span(duration)} at the {run['rate']} rate"
+    text += " with the switching circuit in ngspice" * bool(run.get("circuit"))
     if compression != 1:
         text += f" ({_span(duration * compression)} of weather, clock compressed {compression:g}x)"
     return text + f", stopped at {seconds(run['reached'])}" * bool(run["stopped"])
@@ -33,6 +34,11 @@ def headlines(run: Mapping[str, Any]) -> dict[str, str]:
             lines[f"{label} tracking efficiency"] = f"{tracking:.2%} when not curtailed or stopped"
         if harvest is not None and (tracking is None or abs(tracking - harvest) > 5e-4):
             lines[f"{label} energy taken"] = f"{harvest:.1%} of what was available"
+    for source, label in (("pv", "PV"), ("wind", "Wind")):
+        # Older results lack these.
+        amps, volts = (figures.get(f"{source}_switch_{what}") for what in ("current", "voltage"))
+        if amps and volts:
+            lines[f"{label} MOSFET's peaks"] = f"{amps:.1f} A, {volts:.0f} V"
     if water := figures["water"]:
         lines["Water made"] = f"{water:.2f} m³" if water >= 1 else f"{1000 * water:.4g} L"
     if names := list(dict.fromkeys(fault["name"] for fault in run["faults"])):

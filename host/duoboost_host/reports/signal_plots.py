@@ -20,6 +20,8 @@ _ROWS = {
     "Loads": ("ro_power", "battery_power", "load_power", "dump_power"),
     "Input current": ("pv_current", "wind_current"),
     "Duty": ("pv_duty", "wind_duty"),
+    "MOSFET current": ("pv_switch_current", "wind_switch_current"),
+    "MOSFET voltage": ("pv_switch_voltage", "wind_switch_voltage"),
     "Pump, battery": ("ro_speed", "battery_soc"),
     "Water": ("water",),
 }

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from duoboost_sim.compiled import kernel
 
+SNUBBER_OHMS = 20.0
 _TRICKLE = 1e-3  # A: the endless tail of a decay, which must not hold up the next interval
 
 
@@ -148,6 +149,25 @@ def _commutate(
 
 
 @kernel
+def _turn_off_volts(
+    m: StageModel, vin: float, vbus: float, amps: float, im: float, v1: float, v2: float
+) -> float:
+    """The switch's peak voltage: D1 clamps it to C1, beyond the drop in C1's ESR.
+
+    At first the snubber takes a share of the primary's current. It fills while the leakage empties,
+    so the peak is later and higher only if the snubber is the quicker of the two.
+    """
+    n, r = m.ratio, m.esr + m.diode_resistance
+    clamp = vin + v1 + m.diode_drop
+    unsnubbed = clamp + r * (im + n * amps)
+    first = unsnubbed * (SNUBBER_OHMS / (SNUBBER_OHMS + r))
+    filling = unsnubbed * m.leakage
+    emptying = n * (vbus - v2 + n * (first - vin)) * m.snubber * SNUBBER_OHMS * (SNUBBER_OHMS + r)
+    won = max(1.0 - max(emptying, 0.0) / max(filling, 1e-30), 0.0)
+    return max(first + (unsnubbed - first) * won * won, clamp + r * im)
+
+
+@kernel
 def _recharge(
     m: StageModel, time: float, im: float, v1: float, v2: float
 ) -> tuple[float, float, float, float, float]:
@@ -241,7 +261,7 @@ def period(
         im, v1, v2, amps, taken, given, lost = _switch_on(m, vin, vbus, on, im, v1, v2)
         heat += lost
         peak = im + (1.0 + m.ratio) * amps
-        blocked += v1 + m.diode_drop + (m.esr + m.diode_resistance) * (im + m.ratio * amps)
+        blocked = _turn_off_volts(m, vin, vbus, amps, im, v1, v2)
         if amps > 0.0:
             im, v1, v2, span, drawn, out, lost = _commutate(m, vin, vbus, left, amps, im, v1, v2)
             left, taken, given, heat = left - span, taken + drawn, given + out, heat + lost

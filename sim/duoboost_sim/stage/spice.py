@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from duoboost_sim.files.errors import UserError
+from duoboost_sim.stage.circuit import SNUBBER_OHMS
 from duoboost_sim.stage.physics import Stage
 
 __all__ = ["Regulator", "closed_loop", "open_loop", "stiff_bus"]
@@ -37,13 +38,19 @@ class Regulator:
     ease_in: float = 1e-9  # s for kp to rise from 0, so that the start does not saturate the duty
 
 
+def models(stage: Stage, off_ohms: float = 1e6) -> str:
+    return f""".model mosfet sw vt=0.5 vh=0.01 ron={stage.switch_resistance} roff={off_ohms}
+.model diode d is={math.exp(-stage.diode_drop / _DIODE_SLOPE)} n=1.5 rs={stage.diode_resistance}
+"""
+
+
 def _circuit(stage: Stage, vin: float, vbus: float) -> str:
     """Node `in` to the bus `out`-`c`, switched by `gate`. C1 and C2 start near their final sum."""
     lift = max(vbus / (1 + stage.turns_ratio) - vin, 0.0)
     return f"""* coupled-inductor step-up stage
 S1 in a gate 0 mosfet
 Csnub in s {stage.snubber} ic={vin}
-Rsnub s a 20
+Rsnub s a {SNUBBER_OHMS}
 Rn1 a p {max(stage.primary_resistance, 1e-6)}
 Ln1 p 0 {stage.inductance}
 Rn2 a q {max(stage.secondary_resistance, 1e-6)}
@@ -57,9 +64,7 @@ Rc2 c2 b {stage.esr}
 D2 a d diode
 D3 d out diode
 Ebus bus 0 out c 1
-.model mosfet sw vt=0.5 vh=0.01 ron={stage.switch_resistance} roff=1meg
-.model diode d is={math.exp(-stage.diode_drop / _DIODE_SLOPE)} n=1.5 rs={stage.diode_resistance}
-"""
+{models(stage)}"""
 
 
 def _pulses(stage: Stage, duty: float) -> str:

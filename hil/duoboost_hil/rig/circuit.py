@@ -1,0 +1,50 @@
+"""The fast rate, with the switching circuit in ngspice in place of the stages' model."""
+
+import dataclasses
+from collections.abc import Callable
+
+from duoboost.control.fast.regulator import INPUT_SWITCHES
+from duoboost_hil.rig import fast, state
+from duoboost_hil.scenario import Scenario
+from duoboost_sim import plant
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.switching import library
+from duoboost_sim.switching.converter import SwitchingConverter
+from duoboost_sim.switching.filters import WIRED
+
+LONGEST = 2.0  # s
+BLOCK = 100  # ticks, so that progress shows about once a second
+
+
+def check(scenario: Scenario) -> None:
+    """Refuse what the circuit cannot run."""
+    if scenario.rate != "fast":
+        raise UserError(
+            f"{scenario.name} is at the slow rate, which has no switching to solve. "
+            "Name scenarios at the fast rate, or drop --circuit."
+        )
+    if scenario.duration > LONGEST:
+        raise UserError(
+            f"{scenario.name} lasts {scenario.duration:g} s, and the circuit runs {LONGEST:g} s at "
+            "most. Shorten its duration, or drop --circuit."
+        )
+    library.require()
+
+
+def ticker(b: state.Bench, scenario: Scenario, frequency: float) -> Callable[[], None]:
+    """What `fast.tick` does for this bench."""
+    spec = dataclasses.replace(scenario.plant, stage=state.stage_at(scenario, frequency))
+    m, sensors, periods = b.plant, b.sensors, int(b.periods)
+    converter = SwitchingConverter(m, spec)
+    sensors.memory = 0.0  # the filters run on the waveforms instead
+
+    def tick() -> None:
+        fast.open_tick(b)
+        for _ in range(periods):
+            converter.step()
+        fast.close_tick(b)
+        b.sent[INPUT_SWITCHES] = plant.show_sensors(m, sensors)
+        sensors.truth[:WIRED], sensors.ripple[:] = converter.filters.readings, 0.0
+        fast.read(b)
+
+    return tick

@@ -1,0 +1,172 @@
+"""`plant.step`, with the stages and every capacitor solved by ngspice.
+
+The plant's own kernels give the sources and loads, which hold still for a period.
+"""
+
+import numpy as np
+
+from duoboost_sim import plant, scan
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.spec import PlantSpec
+from duoboost_sim.stage.physics import heaviest
+from duoboost_sim.switching import stages
+from duoboost_sim.switching.filters import Filters
+from duoboost_sim.switching.library import Netlist
+from duoboost_sim.switching.stages import Gate, SwitchingStage, Waves, number
+
+_LEAST_OHMS = 1e-5
+_LEAST_SIEMENS = 1e-12
+
+
+class _Input:
+    """A source as a current and a conductance, the capacitors, and the stages on them."""
+
+    def __init__(self, c: int, m: plant.Input, spec: PlantSpec) -> None:
+        self.m, self.name, self.c = m, ("pv", "wind")[c], c
+        self.count, self._ohms = float(m.stages), max(spec.bus.input_esr, _LEAST_OHMS)
+        self.gate = Gate(scan.GATE_PHASES[c], 1 / spec.stage.frequency, spec.bus.shortest_pulse)
+        kinds = [(spec.stage, m.stage, self.count - bool(m.odd_share))]
+        if m.odd_share:
+            kinds.append((heaviest(spec.stage, spec.bus.stage_spread), m.odd, 1.0))
+        self.stages = [
+            SwitchingStage(f"_{self.name}{k}", self.name, *kind, self.count)
+            for k, kind in enumerate(kinds)
+        ]
+        self._amps = self._siemens = self._dump = 0.0
+
+    def cards(self) -> list[str]:
+        k = self.name
+        return [
+            f"I{k} 0 {k} dc 0",
+            f"R{k} {k} 0 1",
+            f"Resr{k} {k} held{k} {self._ohms}",
+            f"C{k} held{k} 0 {self.m.capacitance} ic=0",
+            *(card for stage in self.stages for card in stage.cards()),
+        ]
+
+    def vectors(self) -> list[str]:
+        return [self.name, f"held{self.name}", *(x for each in self.stages for x in each.vectors())]
+
+    def values(self, whole: plant.Plant) -> dict[str, str]:
+        m, k, volts = self.m, self.name, float(self.m.volts)
+        amps, kind = plant.source_amps(m, volts), m.kind
+        self._siemens = self._dump = 0.0
+        if kind == plant.SUPPLY and m.connected:
+            self._siemens = 1 / m.supply_ohms
+        elif kind == plant.TURBINE:
+            self._siemens = 1 / m.turbine.ohms if amps > 0 else 0.0
+            self._dump = plant.dump_amps(whole, m) / volts if volts > 0 else 0.0
+        self._amps = amps + self._siemens * volts
+        values = {
+            f"i{k}[dc]": number(self._amps),
+            f"r{k}[resistance]": number(1 / max(self._siemens + self._dump, _LEAST_SIEMENS)),
+            f"c{k}[ic]": number(volts),
+        }
+        gate = self.gate.points()
+        for stage in self.stages:
+            values |= stage.values(gate, volts)
+        return values
+
+    def take(self, whole: plant.Plant, waves: Waves, spans: np.ndarray, dt: float) -> np.ndarray:
+        """Book the period. Returns what its voltage and current sensors were given."""
+        m, volts, held = self.m, waves[self.name], waves[f"held{self.name}"]
+        for stage in self.stages:
+            amps, blocked = stage.take(waves, spans)
+            m.switch_amps, m.switch_volts = max(m.switch_amps, amps), max(m.switch_volts, blocked)
+        mean = float(volts @ spans) / dt
+        m.amps, m.dump_amps = self._amps - self._siemens * mean, self._dump * mean
+        m.volts = max(held[-1], 0.0)
+        plant.count_source(whole, m, mean, dt)
+        # The means leave out what the ripple gives to the resistances.
+        ripple = (self._siemens + self._dump) * (volts - mean) ** 2
+        whole.energy_out += self.count * ((ripple + (volts - held) ** 2 / self._ohms) @ spans)
+        return np.array([volts, self.count * (self._amps - self._siemens * volts)])
+
+    def resting(self) -> tuple[float, float]:
+        m = self.m
+        return m.volts + self._ohms * (m.amps - m.dump_amps), self.count * m.amps
+
+
+class SwitchingConverter:
+    """Advances the record `m`, which was made from `spec`. `filters` has the sensors' inputs."""
+
+    def __init__(self, m: plant.Plant, spec: PlantSpec) -> None:
+        self._m, self._dt = m, 1 / spec.stage.frequency
+        self._ohms = max(spec.bus.esr / spec.bus.pairs, _LEAST_OHMS)
+        sources = enumerate((m.pv, m.wind))
+        self._inputs = [_Input(c, x, spec) for c, x in sources if x.kind != plant.NOTHING]
+        self._stages = [stage for each in self._inputs for stage in each.stages]
+        cards = [
+            "Iload bus 0 dc 0",
+            "Rload bus 0 1",
+            f"Resr bus held {self._ohms}",
+            f"Cbus held 0 {m.capacitance} ic=0",
+            *(card for each in self._inputs for card in each.cards()),
+            *stages.models(spec.stage),
+        ]
+        vectors = ["bus", "held", *(name for each in self._inputs for name in each.vectors())]
+        self._netlist = Netlist(cards, vectors)
+        self.filters = Filters(self._dt, spec.sensors.filter_time)
+
+    def step(self) -> None:
+        """One PWM period, with the duties and outputs that the plant holds."""
+        m = self._m
+        pulsing = [each.gate.advance(float(each.m.duty)) for each in self._inputs]
+        bus = float(m.bus_volts)
+        if any(pulsing) or m.short * bus > 1e-3 or not all(x.at_rest(bus) for x in self._stages):
+            self._solve(bus)
+        else:
+            self._rest()
+
+    def _rest(self) -> None:
+        """No stage conducts, and the plant's own step solves what is left."""
+        m, inputs = self._m, np.zeros((2, 2, 1))
+        for stage in self._stages:
+            stage.rest()
+        plant.step(m, self._dt)
+        for each in self._inputs:
+            inputs[each.c, :, 0] = each.resting()
+        flat = np.ones(2)
+        bus = m.bus_volts - self._ohms * m.output_amps
+        self._sense(np.array([0, self._dt]), bus * flat, inputs * flat, m.output_amps * flat)
+
+    def _solve(self, before: float) -> None:
+        m, dt = self._m, self._dt
+        pump = 0.0
+        if m.ro.part.rated_power:
+            pump = plant.ro_watts(m, m.speed, before, dt) / max(before, 1.0)
+        m.battery_amps = charging = plant.battery_amps(m, before, dt)
+        resistor, short, bleeder = m.resistor, m.short, m.bleeder
+        values = {
+            "iload[dc]": number(pump + charging),
+            "rload[resistance]": number(1 / (resistor + short + bleeder)),
+            "cbus[ic]": number(before),
+        }
+        for each in self._inputs:
+            values |= each.values(m)
+        if not (waves := self._netlist.solve(values, dt)):
+            raise UserError(
+                f"ngspice could not solve the circuit at {m.time:.5f} s. Try another seed, or "
+                "a stage with less coupling or a larger snubber."
+            )
+
+        time = np.append(0.0, waves["time"][1:])  # ngspice gives no point at 0
+        spans = np.convolve(np.diff(time), (0.5, 0.5))  # the trapezoid rule's weights
+        inputs = np.zeros((2, 2, len(time)))
+        for each in self._inputs:
+            inputs[each.c] = each.take(m, waves, spans, dt)
+        bus, held = waves["bus"], waves["held"]
+        mean, square = bus @ spans / dt, bus**2 @ spans / dt
+        m.bus_volts = max(held[-1], 0.0)
+        steady = pump + charging + m.link * (held[-1] - before) / dt
+        m.output_amps = steady + (resistor + short) * mean
+        m.ro_watts, m.battery_watts = pump * mean, charging * mean
+        m.resistor_watts = resistor * square
+        heat = (bus - held) ** 2 @ spans / (self._ohms * dt)
+        plant.count_loads(m, (short + bleeder) * square + heat, before, dt)
+        self._sense(time, bus, inputs, steady + (resistor + short) * bus)
+
+    def _sense(
+        self, time: np.ndarray, bus: np.ndarray, inputs: np.ndarray, output: np.ndarray
+    ) -> None:
+        self.filters.follow(time, np.array([bus, *inputs[0], *inputs[1], output, bus, bus]))
