@@ -15,6 +15,7 @@ from duoboost_host.tuning import report, synthesis, tables
 from duoboost_host.tuning.analysis import Analysis, analyse
 from duoboost_host.tuning.converter import Converter, Corner, duty_ceiling
 from duoboost_host.tuning.plant_files import bus_with, write_plant
+from duoboost_host.tuning.ratings import hold_against_ratings
 from duoboost_host.tuning.search import Goal
 from duoboost_host.tuning.stage_sizing import Specification, size_stage
 from duoboost_host.tuning.systems import published
@@ -96,7 +97,8 @@ def _problems(analysis: Analysis, verification: "Verification | None") -> list[s
     if verification and not all(each.agrees for each in verification.comparisons):
         found.append(
             "The firmware does not follow the linear model at every corner. That happens on the "
-            "edge of continuous conduction, and close to a limit on duty or current."
+            "edge of continuous conduction, close to a limit on duty or current, and near the "
+            "gate driver's shortest pulse."
         )
     return found
 
@@ -130,7 +132,8 @@ def run_physical(
         settings = {name: converter.all_settings[name] for name in names}
         write_settings(settings_file := output.folder / "settings.toml", settings)
     page = output.folder / "report.html"
-    report.write_tuning(page, analysis, design, verification, problems, settings)
+    ratings = hold_against_ratings(converter, at)
+    report.write_tuning(page, analysis, design, verification, problems, settings, ratings)
 
     parts: list[Table | str] = [tables.margins(analysis), tables.steps(analysis)]
     if verification:
@@ -143,8 +146,10 @@ def run_physical(
         parts.append(
             f"These are kp {analysis.kp:g} and ki {analysis.ki:g}; --design finds new ones."
         )
+    parts += [tables.stresses(ratings), *(f"Warning: {each}" for each in ratings.warnings)]
     document = tables.document(analysis, design, verification)
     document |= {"settings": settings, "problems": problems}
+    document["ratings"] = tables.ratings_document(ratings)
     output.show(document, [*parts, *problems], report=page, settings_file=settings_file)
     return int(bool(problems))
 
@@ -233,11 +238,14 @@ def run_stage(wanted: Specification, plant: spec.PlantSpec, output: Output) -> i
             shown(point.duty, 3),
             shown(100 * point.efficiency, 0, "%"),
             shown(point.peak_current, 1, " A"),
+            shown(point.peak_voltage, 0, " V"),
+            shown(point.capacitor_heat, 1, " W"),
             "continuous" if point.continuous else "discontinuous" if point.duty > 0 else "-",
         )
         for point in sized.points
     ]
-    headings = ("vin", "duty by 4.5", "duty", "efficiency", "switch peak", "conduction")
+    headings = ("vin", "duty by 4.5", "duty", "efficiency", "switch peak", "voltage")
+    headings += ("C1 or C2", "conduction")
     summary = (
         f"Turns ratio {parts.turns_ratio:g}. Inductance {1e6 * parts.inductance:.3g} µH: equation "
         f"4.6 asks for {1e6 * sized.least_inductance:.3g} µH at {sized.input_current:.3g} A in."

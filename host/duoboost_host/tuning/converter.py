@@ -20,6 +20,7 @@ INPUTS = (*CHANNELS, "both")
 VOLTS = (15.0, 24.0, 32.0, 40.0)
 LIGHT_LOAD = 0.1  # of the rated load
 _HEADROOM = 1.2  # a corner that we choose leaves the loop this much more power to ask for
+_CLEARANCE = 2.0  # and pulses this many times the gate driver's shortest
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,15 @@ def heaviest(converter: Converter, vin: float, inputs: str) -> Corner:
     return Corner(vin, load, inputs)
 
 
+def lightest(converter: Converter, top: Corner) -> Corner:
+    """A light load, but one whose pulses stay clear of those that the gate driver drops."""
+    load = min(LIGHT_LOAD * converter.rated_load, top.load / 2)
+    least = _CLEARANCE * converter.plant.bus.shortest_pulse * converter.setting("pwm_frequency")
+    while converter.duty(Corner(top.vin, load, top.inputs)) < least and 1.2 * load < top.load / 2:
+        load = float(f"{1.2 * load:.2g}")
+    return Corner(top.vin, load, top.inputs)
+
+
 def input_sets(converter: Converter) -> tuple[str, ...]:
     """One input alone and both together; each alone where they differ."""
     used = [name for name in CHANNELS if converter.all_settings[f"{name}_source"] != "nothing"]
@@ -148,8 +158,7 @@ def corners(
         for volts in VOLTS if vin is None else (vin,):
             if load is None:
                 top = heaviest(converter, volts, each)
-                light = min(LIGHT_LOAD * converter.rated_load, top.load / 2)
-                wanted += [Corner(volts, light, each), top]
+                wanted += [lightest(converter, top), top]
             else:
                 wanted.append(Corner(volts, load, each))
     found = [corner for corner in wanted if not obstacle(converter, corner)]

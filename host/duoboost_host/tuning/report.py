@@ -11,6 +11,7 @@ from duoboost_hil.client.settings_file import format_settings
 from duoboost_host.reports import page
 from duoboost_host.tuning import plots, tables
 from duoboost_host.tuning.analysis import Analysis
+from duoboost_host.tuning.ratings import Ratings
 from duoboost_host.tuning.synthesis import Design
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ def write_tuning(
     verification: "Verification | None",
     problems: Sequence[str],
     settings: Mapping[str, Value] | None,
+    ratings: Ratings | None = None,
 ) -> None:
     measured = verification.comparisons if verification else ()
     dots = " Dots were measured on the firmware." * bool(measured)
@@ -78,6 +80,11 @@ def write_tuning(
     parts = [page.paragraph(page.badge("problem", "bad"), " ", problem) for problem in problems]
     parts = parts or [page.paragraph(page.badge(verdict, "good"))]
     parts += [_headlines(analysis), _about(analysis)]
+    if ratings:
+        parts += _table(tables.stresses(ratings))
+        parts += [
+            page.paragraph(page.badge("warning", "warning"), " ", x) for x in ratings.warnings
+        ]
     parts += _table(tables.tolerances(design)) if design else []
     parts += [
         page.heading("Stable region"),

@@ -11,6 +11,7 @@ from duoboost_sim.compiled import as_record
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import PlantSpec, override
 from duoboost_sim.stage.circuit import period
+from duoboost_sim.stage.stress import settled
 
 _INDUCTANCE_MARGIN = 1.5  # over equation 4.6: it gives the thesis's own 30 µH
 
@@ -54,6 +55,8 @@ class Point:
     efficiency: float = math.nan
     peak_current: float = math.nan
     continuous: bool = False
+    peak_voltage: float = math.nan
+    capacitor_heat: float = math.nan  # W, in the hotter of C1 and C2
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,10 @@ def _point(parts: stage.Stage, wanted: Specification, vin: float) -> Point:
         return Point(vin, ideal)
     m = as_record(stage.model(parts))
     state = stage.settle(m, vin, vout, duty)
-    *_, amps_in, amps_out, _, peak, _ = period(m, vin, vout, duty, *state)
-    return Point(vin, ideal, duty, vout * amps_out / (vin * amps_in), peak, state[0] > 1e-3)
+    amps_in, amps_out = period(m, vin, vout, duty, *state)[3:5]
+    amps, volts, *heats = settled(parts, vin, vout, duty)
+    efficiency = vout * amps_out / (vin * amps_in)
+    return Point(vin, ideal, duty, efficiency, amps, state[0] > 1e-3, volts, max(heats))
 
 
 def _warnings(sized: SizedStage, wanted: Specification) -> list[str]:
@@ -97,6 +102,18 @@ def _warnings(sized: SizedStage, wanted: Specification) -> list[str]:
             f"The switch's peak current reaches {max(point.peak_current for point in over):.0f} A, "
             f"beyond its rating of {wanted.switch_current:g} A, at {where(over)}. "
             "Use fewer turns, less power or a larger switch."
+        )
+    volts, watts = sized.stage.switch_voltage_rating, sized.stage.capacitor_heat_rating
+    if over := [point for point in working if point.peak_voltage > volts]:
+        found.append(
+            f"The switch's peak voltage reaches {max(point.peak_voltage for point in over):.0f} V, "
+            f"beyond its rating of {volts:g} V, at {where(over)}. Use a switch of a higher "
+            "voltage, or less ESR."
+        )
+    if over := [point for point in working if point.capacitor_heat > watts]:
+        found.append(
+            f"C1 or C2 makes {max(point.capacitor_heat for point in over):.1f} W, beyond its "
+            f"rating of {watts:g} W, at {where(over)}. Use fewer turns or less ESR."
         )
     if lossy := [point for point in sized.points if point.ideal_duty <= 0]:
         found.append(

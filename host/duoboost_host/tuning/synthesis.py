@@ -100,7 +100,8 @@ def _search(
 
     loops = Loops(linear.stack(list(plants.values())))
     ranges = _held_range(values, kp), _held_range(values, ki)
-    counts = math.hypot(converter.plant.sensors.noise, 12**-0.5)  # with the rounding's own
+    chip = converter.plant.adc.esp32_noise * (converter.plant.adc.chip == "esp32")
+    counts = math.hypot(converter.plant.sensors.noise, chip, 12**-0.5)  # with the rounding's own
     return Search(loops, list(plants), goal, objection, *ranges, counts * full_scale / FULL_COUNT)
 
 

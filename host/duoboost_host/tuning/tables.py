@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from duoboost_host.tuning.analysis import INPUT_STEP, LOAD_STEP, Analysis, Prediction
+from duoboost_host.tuning.ratings import Ratings
 from duoboost_host.tuning.synthesis import Design
 
 if TYPE_CHECKING:
@@ -73,6 +74,23 @@ def steps(analysis: Analysis) -> Table:
     watts = LOAD_STEP * analysis.converter.rated_load
     headings = (*_CORNER, "overshoot", "rise", "settling", f"{INPUT_STEP:+g} V in", f"{watts:+g} W")
     return Table("Small steps of the set point, the input and the load", headings, rows)
+
+
+def stresses(ratings: Ratings) -> Table:
+    rows = [
+        (name, shown(amps, 0, " A"), shown(volts, 0, " V"), *(shown(x, 1, " W") for x in heats))
+        for name, (amps, volts, *heats) in (
+            *((case.name, case.stress) for case in ratings.cases),
+            ("rated", ratings.limits),
+        )
+    ]
+    headings = ("case", "MOSFET current", "MOSFET voltage", "heat in C1", "heat in C2")
+    return Table("Peaks and heat in the stage that works hardest", headings, rows)
+
+
+def ratings_document(ratings: Ratings) -> dict[str, Any]:
+    cases = [{"name": case.name, **case.stress._asdict()} for case in ratings.cases]
+    return {"limits": ratings.limits._asdict(), "cases": cases, "warnings": ratings.warnings}
 
 
 def tolerances(design: Design) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 from duoboost_hil.targets import Target
 from duoboost_host.tuning import injection
 from duoboost_host.tuning.analysis import Analysis, Prediction, last_outside
-from duoboost_host.tuning.converter import Converter, Corner
+from duoboost_host.tuning.converter import LIGHT_LOAD, Converter, Corner
 from duoboost_host.tuning.trials import READY, Trace, first_fault, run_at
 
 BAND = 1.5  # percent of the set point, through input steps
@@ -110,9 +110,8 @@ def _trials(analysis: Analysis, target: Target, band: float) -> list[Trial]:
             trials.append(_input_steps(converter, low, ends[1], target, band))
         for vin, watts in loads.items():
             if len(watts) > 1:
-                trials.append(
-                    _load_steps(converter, Corner(vin, watts[0], inputs), watts[-1], target)
-                )
+                light = Corner(vin, min(watts[0], LIGHT_LOAD * converter.rated_load), inputs)
+                trials.append(_load_steps(converter, light, watts[-1], target))
     return trials
 
 

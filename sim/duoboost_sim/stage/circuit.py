@@ -60,12 +60,13 @@ def _time_to(level: float, amps: float, volts: float, ohms: float, henries: floa
 
 
 @kernel
-def _switch_on(
+def switch_on(
     m: StageModel, vin: float, vbus: float, time: float, im: float, v1: float, v2: float
-) -> tuple[float, float, float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float, float, float]:
     """The input magnetises the core and, in series with N2, C1 and C2, feeds the bus.
 
-    Returns im, v1, v2, the secondary's last current, the charges in and out, and the heat.
+    Returns im, v1, v2, the secondary's last current under the mean drive, the charges in and out,
+    the heat, and that current under the drive as it fades, which a peak needs.
     """
     n, rs, rp = m.ratio, m.switch_resistance, m.primary_resistance
     sag = 0.5 * time / m.capacitance  # a capacitor's mean fall for each ampere
@@ -100,6 +101,16 @@ def _switch_on(
     core -= ramp * shared * out
     heat += ohms * square * drive * drive
     heat += time * ((rs + rp) * core * core + (2.0 * shared * core + m.diode_drop) * out)
+    faded, span = sag * (from_c1 + out) + shared * (core - im), ohms * time
+    faded *= span * time / (span * span + m.leakage * (2.0 * span + 6.0 * m.leakage))
+    ending = max(last * drive - faded, 0.0)
+    direct = (vin + v1 - 2.0 * m.diode_drop - vbus) / (branch + rs)
+    if direct > 0.0:  # until the secondary carries this much, D2 does, and the rise is slower
+        alone = n * (vin - (rs + rp) * core - rs * direct) + v2 + m.diode_drop
+        less = branch + (rs + rp) * n * n
+        early = min(_time_to(direct, 0.0, alone, less, m.leakage), time)
+        amps = _relax(0.0, alone, less, m.leakage, early)[0]
+        ending = min(ending, max(_relax(amps, drive, ohms, m.leakage, time - early)[0], 0.0))
     v1 -= 2.0 * sag * from_c1
     v2 -= 2.0 * sag * out
     return (
@@ -110,11 +121,12 @@ def _switch_on(
         time * (core + n * out + from_c1),
         time * out,
         heat,
+        ending,
     )
 
 
 @kernel
-def _commutate(
+def commutate(
     m: StageModel,
     vin: float,
     vbus: float,
@@ -149,26 +161,51 @@ def _commutate(
 
 
 @kernel
-def _turn_off_volts(
-    m: StageModel, vin: float, vbus: float, amps: float, im: float, v1: float, v2: float
-) -> float:
-    """The switch's peak voltage: D1 clamps it to C1, beyond the drop in C1's ESR.
+def _peak_amps(m: StageModel, vin: float, vbus: float, amps: float, im: float, v1: float) -> float:
+    """The switch carries the primary's current and C1's, which is mostly the secondary's.
 
-    At first the snubber takes a share of the primary's current. It fills while the leakage empties,
-    so the peak is later and higher only if the snubber is the quicker of the two.
+    In an inrush D1 takes some of that from C1. And a bus under the input draws more through C1,
+    by D2 and D3, with no winding in the way.
     """
-    n, r = m.ratio, m.esr + m.diode_resistance
-    clamp = vin + v1 + m.diode_drop
-    unsnubbed = clamp + r * (im + n * amps)
-    first = unsnubbed * (SNUBBER_OHMS / (SNUBBER_OHMS + r))
-    filling = unsnubbed * m.leakage
-    emptying = n * (vbus - v2 + n * (first - vin)) * m.snubber * SNUBBER_OHMS * (SNUBBER_OHMS + r)
-    won = max(1.0 - max(emptying, 0.0) / max(filling, 1e-30), 0.0)
-    return max(first + (unsnubbed - first) * won * won, clamp + r * im)
+    primary = im + m.ratio * amps
+    across = vin + v1 - m.switch_resistance * primary
+    ohms = m.esr + m.switch_resistance + m.diode_resistance
+    least = across - 2.0 * m.diode_drop - vbus
+    return primary + max(min(amps * ohms, across + m.diode_drop), least, 0.0) / ohms
 
 
 @kernel
-def _recharge(
+def _snubbed(m: StageModel, vin: float, unsnubbed: float, against: float) -> float:
+    """The snubber takes a share of the current at first, and fills while the leakage empties.
+
+    So the peak is later and higher only if the snubber is the quicker of the two.
+    """
+    ohms = SNUBBER_OHMS + m.esr + m.diode_resistance
+    first = unsnubbed * (SNUBBER_OHMS / ohms)
+    emptying = m.ratio * (against + m.ratio * (first - vin)) * m.snubber * SNUBBER_OHMS * ohms
+    filling = unsnubbed * m.leakage
+    if emptying >= filling:
+        return first
+    lead = 1.0 - emptying / filling if emptying > 0.0 else 1.0
+    return first + (unsnubbed - first) * lead * lead * lead
+
+
+@kernel
+def _peak_volts(
+    m: StageModel, vin: float, vbus: float, amps: float, im: float, v1: float, v2: float
+) -> float:
+    """At turn-off D1 clamps the switch to C1, beyond the drop in C1's ESR.
+
+    The leakage empties into the bus, and then more slowly hands the core's current to C2.
+    """
+    ohms = m.esr + m.diode_resistance
+    late = vin + v1 + m.diode_drop + ohms * im
+    early = _snubbed(m, vin, late + ohms * m.ratio * amps, vbus - v2)
+    return early if early > late else max(early, _snubbed(m, vin, late, -v2))
+
+
+@kernel
+def recharge(
     m: StageModel, time: float, im: float, v1: float, v2: float
 ) -> tuple[float, float, float, float, float]:
     """The magnetising current divides between C1 (through D1) and C2 (through D2).
@@ -258,12 +295,12 @@ def period(
         if im > 0.0:  # continuous conduction: the flux in the leakage is lost at each hand-over
             kept = im / (1.0 + m.leakage / ((1.0 + m.ratio) ** 2 * m.inductance))
             im, heat = kept, 0.5 * m.inductance * (im * im - kept * kept)
-        im, v1, v2, amps, taken, given, lost = _switch_on(m, vin, vbus, on, im, v1, v2)
+        im, v1, v2, amps, taken, given, lost, ending = switch_on(m, vin, vbus, on, im, v1, v2)
         heat += lost
-        peak = im + (1.0 + m.ratio) * amps
-        blocked = _turn_off_volts(m, vin, vbus, amps, im, v1, v2)
+        peak = _peak_amps(m, vin, vbus, ending, im, v1)
+        blocked = _peak_volts(m, vin, vbus, ending, im, v1, v2)
         if amps > 0.0:
-            im, v1, v2, span, drawn, out, lost = _commutate(m, vin, vbus, left, amps, im, v1, v2)
+            im, v1, v2, span, drawn, out, lost = commutate(m, vin, vbus, left, amps, im, v1, v2)
             left, taken, given, heat = left - span, taken + drawn, given + out, heat + lost
     overcharged = v1 + v2 - m.diode_drop > vbus + 1e-6
     if (
@@ -271,7 +308,7 @@ def period(
         and im >= (_TRICKLE if overcharged else 0.0)
         and (im > 0.0 or min(v1, v2) < -m.diode_drop - 1e-6)
     ):
-        im, v1, v2, left, lost = _recharge(m, left, im, v1, v2)
+        im, v1, v2, left, lost = recharge(m, left, im, v1, v2)
         heat += lost
     if left > 0.0 and (im < 0.0 or overcharged):
         im, v1, v2, out, lost = _drain(m, vbus, left, min(im, 0.0), v1, v2)

@@ -13,6 +13,8 @@ from duoboost_host.tuning.verification import verify
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import override, preset
 
+LARGE = {"bus": {"capacitance": 4700e-6}}
+
 
 @pytest.fixture(scope="module")
 def designed():
@@ -36,9 +38,17 @@ def on_firmware(analysis):
         Converter(preset("village")),
         Converter(settings={"loop_rate": 4500}),
         Converter(settings={"pwm_frequency": 50_000}),
-        Converter(override(preset("bench"), {"bus": {"capacitance": 4700e-6}}, "")),
+        Converter(override(preset("bench"), LARGE | {"sensors": {"noise": 2.8}}, "")),
+        Converter(override(preset("bench"), LARGE | {"adc": {"chip": "esp32"}}, "")),
     ],
-    ids=["bench", "village", "slow loop", "50 kHz", "large capacitor"],
+    ids=[
+        "bench",
+        "village",
+        "slow loop",
+        "50 kHz",
+        "large capacitor, noisy sensor",
+        "and an ESP32",
+    ],
 )
 def test_a_design_keeps_60_degrees_and_10_db_at_every_corner_and_tolerance(converter):
     tuned = design(converter).converter
@@ -79,7 +89,8 @@ def test_verification_catches_a_model_that_is_wrong(designed):
 
 
 def test_verification_catches_a_bus_that_leaves_its_band():
-    small = Converter(override(preset("bench"), {"bus": {"capacitance": 120e-6}}, ""))
+    bus = {"capacitance": 120e-6, "supply_resistance": 0.001}  # leads would round the steps off
+    small = Converter(override(preset("bench"), {"bus": bus}, ""))
     assert not on_firmware(analyse(small, [Corner(15, 100), Corner(40, 100)])).trials[0].passed
 
 
@@ -111,7 +122,7 @@ def test_a_stated_overshoot_is_kept():
 @pytest.mark.parametrize(
     ("goal", "limit"),
     [
-        (Goal(bandwidth=200), "duty noise of 0.025"),
+        (Goal(bandwidth=200, duty_noise=0.005), "duty noise of 0.005"),
         (Goal(40, bandwidth=200, duty_noise=1), "gain margin of 10 dB at 40 V, 100 W on both"),
         (Goal(bandwidth=200, duty_noise=1), "phase margin of 60° at 40 V"),
         (Goal(phase_margin=120), "phase margin of 120°"),

@@ -68,10 +68,11 @@ def monitor_capture(path, plant, vin, inputs, seed, settings=PROBE, later=None):
         .mean(axis=1)
         for name in ("sent", "answered")
     )
-    scales = sensors.full_scales(sensors.Sensors(), 1, 1)
+    entered = firmware_settings(scenario)
     columns = {"time": (np.arange(1000) - 100) * EVERY / 18_000}
     for k, name in enumerate(sensors.NAMES[:6]):
-        columns[name] = (sent[:, k] - 8 * name.endswith("current")) * scales[name] / 4095
+        zero = entered["adc_offset"] + 8 * name.endswith("current")
+        columns[name] = (sent[:, k] - zero) * entered[f"{name}_full_scale"] / 4095
     columns |= {"pv_duty": answered[:, 0] / 65535, "wind_duty": answered[:, 1] / 65535}
     columns = {name: values.round(6).tolist() for name, values in columns.items()}
     write_capture(path, {"loop_rate": 18000, "pwm_frequency": 18000}, columns)
@@ -109,7 +110,7 @@ def test_the_corrected_plant_file_reads_back(tmp_path, capsys):
 
 
 def test_a_capture_of_a_still_bus_is_refused(tmp_path):
-    path = monitor_capture(tmp_path / "c.csv", {}, 24.0, 1, 0, settings={})
+    path = monitor_capture(tmp_path / "c.csv", {}, 24.0, 1, 0, {"bus_sensing": "bus_sensor"})
     with pytest.raises(UserError, match="Move the bus more"):
         identify(read_capture(path), Converter())
 

@@ -53,3 +53,8 @@ def test_a_power_that_no_duty_gives_is_warned_of():
 def test_a_senseless_specification_is_refused(changes):
     with pytest.raises(UserError):
         sized(**changes)
+
+
+def test_the_switchs_voltage_and_the_capacitors_heat_are_held_against_their_ratings():
+    assert warns(sized(), "beyond its rating of 100 V") and warns(sized(), "rating of 1 W")
+    assert not warns(sized(vin_max=20), "beyond its rating of 100 V")

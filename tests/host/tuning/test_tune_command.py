@@ -116,3 +116,11 @@ def test_bad_input_gives_one_line_and_exit_2(tune, words, cause):
     code, text = tune(words)
     assert (code, text.count("\n")) == (2, 1)
     assert cause in text
+
+
+def test_parts_beyond_their_ratings_are_a_warning_and_not_a_failure(tune, tmp_path):
+    code, text = tune("--vin 40")
+    assert code == 0 and "Warning: The MOSFET is rated 100 V" in text
+    assert "The MOSFET is rated 100 V" in (tmp_path / "out/tune/report.html").read_text("utf-8")
+    ratings = tune("--vin 40 --json")[1]["ratings"]
+    assert ratings["cases"][0]["switch_voltage"] > ratings["limits"]["switch_voltage"] == 100
