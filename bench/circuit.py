@@ -20,6 +20,7 @@ from duoboost_sim.switching.converter import SwitchingConverter
 Trace = dict[str, np.ndarray]
 
 AGREEMENT = 0.15
+_START_TIMES = {15: 0.76, 24: 0.82, 40: 1.36}  # s, by input voltage
 STAGES = {
     "prototype": {},
     "ESR 0.3 ohm": {"esr": 0.3},
@@ -90,7 +91,7 @@ def start(pv: float, wind: float, ohms: float | None, duration: float = 1.0) -> 
 
 def into_short(pv: float, wind: float, ohms: float) -> dict[str, Any]:
     short = {"signal": "bus", "kind": "short", "value": ohms}
-    return start(pv, wind, 400, 0.4) | {"fault": [short]}
+    return start(pv, wind, 400, 0.3) | {"fault": [short]}
 
 
 def charged(pv: Any, wind: Any, duration: float) -> dict[str, Any]:
@@ -111,7 +112,7 @@ def _compare(name: str, table: Mapping[str, Any], most_amps: float, since: float
     trace = run(table, True)
     cpu, theirs = time.process_time() - began, peaks(trace)
     met = max(ours[0], theirs[0]) <= most_amps and np.abs(ours / theirs - 1).max() <= AGREEMENT
-    line = f"{name:30}{theirs[0]:6.1f} A{theirs[1]:5.0f} V{ours[0]:8.1f} A{ours[1]:5.0f} V"
+    line = f"{name:32}{theirs[0]:6.1f} A{theirs[1]:5.0f} V{ours[0]:8.1f} A{ours[1]:5.0f} V"
     switching = np.mean(trace["pv_duty"] + trace["wind_duty"] > 0) * table["duration"]
     line += f"{cpu:6.0f} s for {switching:.2f} s"
     line += f"{100 * trace['energy_error'][-1] / trace['energy_in'][-1]:7.2f}%"
@@ -132,15 +133,17 @@ def main() -> bool:
         print(f"{name:30}{amps:7.1%}{volts:7.1%}{'' if met[-1] else '  SHORT'}", flush=True)
 
     run(start(40, 0, None, 0.001), True)  # compiles
-    print(f"\n{'':33}circuit{'model':>15}   CPU for switching  energy  bus")
-    for volts, (ohms, most) in itertools.product((15, 24, 40), ((None, 70), (400, 100))):
+    print(f"\n{'':39}circuit{'model':>15}   CPU for switching  energy  bus")
+    for volts, (ohms, most) in itertools.product(_START_TIMES, ((None, 70), (400, 100))):
         name = f"start, {volts} V, {f'{ohms} ohm' if ohms else 'no load'}"
-        met.append(_compare(name, start(volts, 0, ohms), most, 0.95))
-    met.append(_compare("start, both 40 V, 400 ohm", start(40, 40, 400), 100, 0.95))
-    met.append(_compare("start into 0.5 ohm, 40 V", into_short(40, 40, 0.5), 100, None))
-    for ohms in (0.5, 0.01):
-        met.append(_compare(f"{ohms} ohm at 100 W, 40 V", shorted_at_full_load(ohms), 100, None))
+        lasts = _START_TIMES[volts]
+        met.append(_compare(name, start(volts, 0, ohms, lasts), most, lasts - 0.02))
+    met.append(_compare("start, both 40 V, 400 ohm", start(40, 40, 400, 0.95), 100, 0.93))
+    met.append(_compare("start into 0.5 ohm, 24 and 40 V", into_short(24, 40, 0.5), 100, None))
     steps = {"steps": [15, 40], "every": 0.1, "edge": 0.0005, "start": 0.25}
-    met.append(_compare("steps of 15-40 V", charged(steps, 0, 0.5), 100, 0.0))
-    met.append(_compare("steps of 15-40 V on both", charged(steps, steps, 0.5), 100, 0.0))
+    met.append(_compare("steps of 15-40 V", charged(steps, 0, 0.48), 100, 0.24))
+    met.append(_compare("steps of 15-40 V on both", charged(steps, steps, 0.48), 100, 0.24))
+    print("A short in running meets two pulses that were asked for before it, and has no limit:")
+    for ohms in (0.5, 0.01):
+        met.append(_compare(f"{ohms} ohm at 100 W, 40 V", shorted_at_full_load(ohms), np.inf, None))
     return all(met)

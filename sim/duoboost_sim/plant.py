@@ -12,6 +12,7 @@ from duoboost_sim import battery, panel, ro, scan, stage, turbine
 from duoboost_sim.compiled import kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
+from duoboost_sim.stage import circuit
 from duoboost_sim.stage.physics import heaviest
 
 KINDS = ("nothing", "supply", "panel", "turbine")
@@ -87,6 +88,7 @@ class Plant:
     battery_amps: float = 0.0
     energy_in: float = 0.0
     energy_out: float = 0.0  # all but the heat that the stages count for themselves
+    esr: float = 0.0
 
 
 def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float) -> Plant:
@@ -119,6 +121,7 @@ def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float
         scan.ripple(period, filter_time, bus.input_esr, bus.input_capacitance),
         scan.ripple(period, filter_time, bus.esr / bus.pairs, farads),
         bus.pairs / bus.bleeder,
+        esr=bus.esr / bus.pairs,
     )
 
 
@@ -248,6 +251,22 @@ def _run_stage(
 
 
 @kernel
+def _peaks_into_short(m: Plant, source: Input, phase: float, dt: float) -> None:
+    """A short moves the bus within a period, so the pulse meets less than the step's voltage."""
+    if source.kind == NOTHING or source.duty < m.shortest_duty:
+        return
+    left = 1.0 / (1.0 + m.esr * m.short)
+    bus = (
+        m.bus_volts * left * math.exp(-(phase + source.duty) * dt * m.short * left / m.capacitance)
+    )
+    one = source.odd if source.odd_share else source.stage
+    state = one.magnetising, one.c1_voltage, one.c2_voltage
+    amps, volts = circuit.period(one, source.volts, bus, source.duty, *state)[6:]
+    source.switch_amps = max(source.switch_amps, amps)
+    source.switch_volts = max(source.switch_volts, volts)
+
+
+@kernel
 def dump_amps(m: Plant, source: Input) -> float:
     """The dump load obeys the controller, and a guard that needs none."""
     part = source.turbine.part
@@ -284,6 +303,9 @@ def _step_input(m: Plant, source: Input, dt: float) -> float:
 def step(m: Plant, dt: float) -> None:
     """One PWM period, with the duties and outputs that `m` holds."""
     before = m.bus_volts
+    if m.short:
+        _peaks_into_short(m, m.pv, scan.GATE_PHASES[0], dt)
+        _peaks_into_short(m, m.wind, scan.GATE_PHASES[1], dt)
     fed = _step_input(m, m.pv, dt) + _step_input(m, m.wind, dt)
     pump = ro_watts(m, m.speed, before, dt) / max(before, 1.0) if m.ro.part.rated_power else 0.0
     m.battery_amps = charging = battery_amps(m, before, dt)

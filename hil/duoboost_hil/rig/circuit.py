@@ -3,10 +3,13 @@
 import dataclasses
 from collections.abc import Callable
 
+import numpy as np
+
 from duoboost.control.fast.regulator import INPUT_SWITCHES
 from duoboost_hil.rig import fast, state
 from duoboost_hil.scenario import Scenario
 from duoboost_sim import plant
+from duoboost_sim.compiled import bind
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.switching import library
 from duoboost_sim.switching.converter import SwitchingConverter
@@ -31,20 +34,33 @@ def check(scenario: Scenario) -> None:
     library.require()
 
 
+@state.kernel
+def _open(holder: np.ndarray) -> None:
+    fast.open_tick(holder[0])
+
+
+@state.kernel
+def _close(holder: np.ndarray) -> None:
+    b = holder[0]
+    fast.close_tick(b)
+    b.sent[INPUT_SWITCHES] = plant.show_sensors(b.plant, b.sensors)
+    for k in range(WIRED):
+        b.sensors.truth[k], b.sensors.ripple[k] = b.sensors.filtered[k], 0.0
+    fast.read(b)
+
+
 def ticker(b: state.Bench, scenario: Scenario, frequency: float) -> Callable[[], None]:
-    """What `fast.tick` does for this bench."""
+    """What `fast.tick` does, for this bench."""
     spec = dataclasses.replace(scenario.plant, stage=state.stage_at(scenario, frequency))
-    m, sensors, periods = b.plant, b.sensors, int(b.periods)
-    converter = SwitchingConverter(m, spec)
-    sensors.memory = 0.0  # the filters run on the waveforms instead
+    converter, periods = SwitchingConverter(b.plant, spec), int(b.periods)
+    b.sensors.memory = 0.0  # the filters run on the waveforms instead
+    filtered, open_tick, close_tick = b.sensors.filtered[:WIRED], bind(_open, b), bind(_close, b)
 
     def tick() -> None:
-        fast.open_tick(b)
+        open_tick()
         for _ in range(periods):
             converter.step()
-        fast.close_tick(b)
-        b.sent[INPUT_SWITCHES] = plant.show_sensors(m, sensors)
-        sensors.truth[:WIRED], sensors.ripple[:] = converter.filters.readings, 0.0
-        fast.read(b)
+        filtered[:] = converter.filters.readings
+        close_tick()
 
     return tick

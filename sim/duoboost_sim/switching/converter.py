@@ -1,7 +1,4 @@
-"""`plant.step`, with the stages and every capacitor solved by ngspice.
-
-The plant's own kernels give the sources and loads, which hold still for a period.
-"""
+"""`plant.step`, with the stages and every capacitor solved by ngspice."""
 
 import numpy as np
 
@@ -9,7 +6,7 @@ from duoboost_sim import plant, scan
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage.physics import heaviest
-from duoboost_sim.switching import stages
+from duoboost_sim.switching import stages, surroundings
 from duoboost_sim.switching.filters import Filters
 from duoboost_sim.switching.library import Netlist
 from duoboost_sim.switching.stages import Gate, SwitchingStage, Waves, number
@@ -45,18 +42,11 @@ class _Input:
         ]
 
     def vectors(self) -> list[str]:
-        return [self.name, f"held{self.name}", *(x for each in self.stages for x in each.vectors())]
+        return [self.name, f"held{self.name}", *(x for each in self.stages for x in each.vectors)]
 
-    def values(self, whole: plant.Plant) -> dict[str, str]:
-        m, k, volts = self.m, self.name, float(self.m.volts)
-        amps, kind = plant.source_amps(m, volts), m.kind
-        self._siemens = self._dump = 0.0
-        if kind == plant.SUPPLY and m.connected:
-            self._siemens = 1 / m.supply_ohms
-        elif kind == plant.TURBINE:
-            self._siemens = 1 / m.turbine.ohms if amps > 0 else 0.0
-            self._dump = plant.dump_amps(whole, m) / volts if volts > 0 else 0.0
-        self._amps = amps + self._siemens * volts
+    def values(self, source: surroundings.Norton) -> dict[str, str]:
+        k, volts = self.name, float(self.m.volts)
+        self._amps, self._siemens, self._dump = source
         values = {
             f"i{k}[dc]": number(self._amps),
             f"r{k}[resistance]": number(1 / max(self._siemens + self._dump, _LEAST_SIEMENS)),
@@ -68,7 +58,7 @@ class _Input:
         return values
 
     def take(self, whole: plant.Plant, waves: Waves, spans: np.ndarray, dt: float) -> np.ndarray:
-        """Book the period. Returns what its voltage and current sensors were given."""
+        """Store the period in `m`. Returns what its voltage and current sensors were given."""
         m, volts, held = self.m, waves[self.name], waves[f"held{self.name}"]
         for stage in self.stages:
             amps, blocked = stage.take(waves, spans)
@@ -76,7 +66,6 @@ class _Input:
         mean = float(volts @ spans) / dt
         m.amps, m.dump_amps = self._amps - self._siemens * mean, self._dump * mean
         m.volts = max(held[-1], 0.0)
-        plant.count_source(whole, m, mean, dt)
         # The means leave out what the ripple gives to the resistances.
         ripple = (self._siemens + self._dump) * (volts - mean) ** 2
         whole.energy_out += self.count * ((ripple + (volts - held) ** 2 / self._ohms) @ spans)
@@ -92,7 +81,7 @@ class SwitchingConverter:
 
     def __init__(self, m: plant.Plant, spec: PlantSpec) -> None:
         self._m, self._dt = m, 1 / spec.stage.frequency
-        self._ohms = max(spec.bus.esr / spec.bus.pairs, _LEAST_OHMS)
+        self._ohms, self._holder = max(m.esr, _LEAST_OHMS), np.asarray(m).reshape(1)
         sources = enumerate((m.pv, m.wind))
         self._inputs = [_Input(c, x, spec) for c, x in sources if x.kind != plant.NOTHING]
         self._stages = [stage for each in self._inputs for stage in each.stages]
@@ -123,7 +112,7 @@ class SwitchingConverter:
         m, inputs = self._m, np.zeros((2, 2, 1))
         for stage in self._stages:
             stage.rest()
-        plant.step(m, self._dt)
+        surroundings.step(self._holder, self._dt)
         for each in self._inputs:
             inputs[each.c, :, 0] = each.resting()
         flat = np.ones(2)
@@ -132,10 +121,7 @@ class SwitchingConverter:
 
     def _solve(self, before: float) -> None:
         m, dt = self._m, self._dt
-        pump = 0.0
-        if m.ro.part.rated_power:
-            pump = plant.ro_watts(m, m.speed, before, dt) / max(before, 1.0)
-        m.battery_amps = charging = plant.battery_amps(m, before, dt)
+        sources, pump, charging = surroundings.begin(self._holder, dt)
         resistor, short, bleeder = m.resistor, m.short, m.bleeder
         values = {
             "iload[dc]": number(pump + charging),
@@ -143,7 +129,7 @@ class SwitchingConverter:
             "cbus[ic]": number(before),
         }
         for each in self._inputs:
-            values |= each.values(m)
+            values |= each.values(sources[each.c])
         if not (waves := self._netlist.solve(values, dt)):
             raise UserError(
                 f"ngspice could not solve the circuit at {m.time:.5f} s. Try another seed, or "
@@ -163,7 +149,8 @@ class SwitchingConverter:
         m.ro_watts, m.battery_watts = pump * mean, charging * mean
         m.resistor_watts = resistor * square
         heat = (bus - held) ** 2 @ spans / (self._ohms * dt)
-        plant.count_loads(m, (short + bleeder) * square + heat, before, dt)
+        pv, wind = (inputs[:, 0] @ spans / dt).tolist()
+        surroundings.count(self._holder, pv, wind, before, (short + bleeder) * square + heat, dt)
         self._sense(time, bus, inputs, steady + (resistor + short) * bus)
 
     def _sense(

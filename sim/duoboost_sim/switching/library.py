@@ -13,8 +13,9 @@ from duoboost_sim.files.errors import UserError
 _USUAL_NAME = "libngspice.so.0"
 _MOST_POINTS = 100_000  # Ctrl-C cannot reach a transient that crawls, so it is cut short
 _FEWEST_POINTS = 25
-_OPTIONS = ".options method=gear reltol=1e-4 abstol=1e-3 vntol=1e-4 chgtol=1e-8"
-_OTHER_TOLERANCES = (1.5e-4, 7e-5, 3e-4, 3e-5)  # any one value fails at an occasional edge
+# Any looser, and the short pulses of a start miss the energy balance.
+_OPTIONS = ".options method=gear reltol=1e-5 trtol=2 abstol=1e-3 vntol=1e-4 chgtol=1e-6"
+_OTHER_TOLERANCES = (1.5e-5, 7e-6, 3e-5, 1e-4)  # any one value fails at an occasional edge
 
 
 class _Vector(ctypes.Structure):
@@ -81,8 +82,9 @@ class Netlist:
         step, waves = duration / _FEWEST_POINTS, {}
         _command("destroy all")
         _command(f"tran {step:.12g} {duration:.12g} 0 {step:.12g} uic")
+        find = require().ngGet_Vec_Info
         for name in self._vectors:
-            if not (found := require().ngGet_Vec_Info(name.encode())):
+            if not (found := find(name.encode())):
                 return None
             vector = found.contents
             waves[name] = np.frombuffer(ctypes.string_at(vector.real, 8 * vector.length))

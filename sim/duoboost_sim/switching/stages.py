@@ -1,6 +1,6 @@
 """One stage of the switching circuit: its netlist, its gate, and what it did in a period.
 
-Every stage has its input's negative at node 0, and reaches the bus through an ideal 1:1 transformer.
+Every stage has its input's negative at node 0, and reaches the bus through an ideal transformer.
 So the inputs stay apart as on the board, and one stage can stand for many in parallel.
 """
 
@@ -33,6 +33,8 @@ class SwitchingStage:
         self._secondary_ohms = part.esr + part.secondary_resistance
         self._primary = self._secondary = 0.0  # A
         self._snubber: float | None = None  # V; None once it has settled at the input's
+        self.vectors = [node + name for node in ("a", "s", "c", "d", "one", "two")]
+        self.vectors += [f"{each}{name}#branch" for each in ("ln1", "ln2", "eout")]
 
     def cards(self) -> list[str]:
         k, part, ohms = self._name, self._part, self._secondary_ohms
@@ -64,11 +66,6 @@ D3{k} d{k} out{k} diode
 Eout{k} out{k} c{k} bus 0 1
 Fout{k} 0 bus Eout{k} {self._count}""".strip().splitlines()
 
-    def vectors(self) -> list[str]:
-        k = self._name
-        nodes = (node + k for node in ("a", "s", "c", "d", "one", "two"))
-        return [*nodes, *(f"{part}{k}#branch" for part in ("ln1", "ln2", "eout"))]
-
     def at_rest(self, bus_volts: float) -> bool:
         """Whether no current flows, and no diode is about to conduct."""
         v1, v2 = self._m.c1_voltage, self._m.c2_voltage
@@ -92,9 +89,9 @@ Fout{k} 0 bus Eout{k} {self._count}""".strip().splitlines()
         return values | {f"vgate{self._name}[pwl]": gate}
 
     def take(self, waves: Waves, spans: np.ndarray) -> tuple[float, float]:
-        """Keep the last state and add up the heat. Returns the switch's peak current and voltage."""
+        """Keep the last state and add up the heat. Returns the switch's peak amps and volts."""
         part, m, rail = self._part, self._m, waves[self._rail]
-        a, s, c, d, one, two, primary, secondary, out = (waves[name] for name in self.vectors())
+        a, s, c, d, one, two, primary, secondary, out = (waves[name] for name in self.vectors)
         snubbed, in_c1 = (s - a) / SNUBBER_OHMS, (c - one) / part.esr
         switched = primary + in_c1 - snubbed
         watts = (rail - a) * switched + (s - a) * snubbed + (c - one) * in_c1

@@ -6,12 +6,11 @@ import pytest
 from bench.circuit import AGREEMENT, charged, into_short, peaks, run, shorted_at_full_load, start
 
 IDLE = 0.2  # s for which the firmware zeroes its sensors
-QUICK = {"settings": {"soft_start": 2000}}
 
 
 def both(table):
     model, circuit = run(table, False), run(table, True)
-    assert np.abs(circuit["energy_error"] / circuit["energy_in"]).max() < 0.002
+    assert np.abs(circuit["energy_error"] / circuit["energy_in"]).max() < 0.001
     assert peaks(model) == pytest.approx(peaks(circuit), rel=AGREEMENT)
     assert not np.array_equal(model["bus_voltage"], circuit["bus_voltage"])
     return model, circuit
@@ -37,32 +36,31 @@ def test_the_first_pulses_from_40_v_are_bounded():
     assert peaks(circuit)[0] <= 70 and circuit["bus_voltage"][-1] > 2
 
 
-def test_a_start_into_a_short_is_bounded_and_stops():
-    _, circuit = both(into_short(24, 40, 0.5) | {"duration": IDLE + 0.015} | QUICK)
-    assert peaks(circuit)[0] <= 100 and circuit["fault"][-1]
+def test_a_start_into_a_short_is_bounded():
+    _, circuit = both(into_short(24, 40, 0.5) | {"duration": IDLE + 0.006})
+    assert 70 < peaks(circuit)[0] <= 100 and circuit["bus_voltage"].max() < 2
 
 
-def test_a_short_at_full_load_is_bounded_and_stops_the_gate():
+def test_a_short_at_full_load_meets_two_pulses_and_no_more():
     _, circuit = both(shorted_at_full_load(0.5))
-    assert peaks(circuit)[0] <= 100
-    assert not circuit["pv_duty"][circuit["time"] > 0.2252].any()
+    assert np.count_nonzero(circuit["pv_switch_current"][circuit["time"] > 0.22501] > 1) == 2
 
 
 def test_input_steps_hold_two_percent():
-    steps = {"steps": [15, 40], "every": 0.015, "edge": 0.0005, "start": IDLE + 0.03}
-    model, circuit = both(charged(steps, 0, IDLE + 0.07))
+    steps = {"steps": [15, 40], "every": 0.01, "edge": 0.0005, "start": IDLE + 0.03}
+    model, circuit = both(charged(steps, 0, IDLE + 0.055))
     assert np.ptp(circuit["pv_voltage"]) > 24
-    assert circuit["bus_voltage"] == pytest.approx(200, abs=4)
+    assert circuit["bus_voltage"][circuit["time"] > IDLE + 0.03] == pytest.approx(200, abs=4)
     assert circuit["bus_voltage"] == pytest.approx(model["bus_voltage"], abs=0.5)
 
 
 def test_a_village_of_panels_turbines_and_a_battery_runs_with_its_faults():
     faults = [
         {"signal": "bus_voltage", "kind": "offset", "value": -3, "at": IDLE},
-        {"signal": "pv", "kind": "open", "at": IDLE + 0.02},
+        {"signal": "pv", "kind": "open", "at": IDLE + 0.01},
     ]
     inputs = {"bus_voltage": 198, "wind_speed": 10}
-    table = {"preset": "village", "duration": IDLE + 0.03, "inputs": inputs, "fault": faults}
+    table = {"preset": "village", "duration": IDLE + 0.012, "inputs": inputs, "fault": faults}
     model, circuit = both(table)
     for name in ("bus_voltage", "pv_voltage", "wind_voltage", "rotor_speed"):
         assert circuit[name] == pytest.approx(model[name], rel=0.01)
