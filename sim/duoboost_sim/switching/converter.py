@@ -68,7 +68,7 @@ class _Input:
         m.volts = max(held[-1], 0.0)
         # The means leave out what the ripple gives to the resistances.
         ripple = (self._siemens + self._dump) * (volts - mean) ** 2
-        whole.energy_out += self.count * ((ripple + (volts - held) ** 2 / self._ohms) @ spans)
+        whole.energy_out += self.count * float((ripple + (volts - held) ** 2 / self._ohms) @ spans)
         return np.array([volts, self.count * (self._amps - self._siemens * volts)])
 
     def resting(self) -> tuple[float, float]:
@@ -142,13 +142,13 @@ class SwitchingConverter:
         for each in self._inputs:
             inputs[each.c] = each.take(m, waves, spans, dt)
         bus, held = waves["bus"], waves["held"]
-        mean, square = bus @ spans / dt, bus**2 @ spans / dt
+        mean, square = float(bus @ spans) / dt, float(bus**2 @ spans) / dt
         m.bus_volts = max(held[-1], 0.0)
         steady = pump + charging + m.link * (held[-1] - before) / dt
         m.output_amps = steady + (resistor + short) * mean
         m.ro_watts, m.battery_watts = pump * mean, charging * mean
         m.resistor_watts = resistor * square
-        heat = (bus - held) ** 2 @ spans / (self._ohms * dt)
+        heat = float((bus - held) ** 2 @ spans) / (self._ohms * dt)
         pv, wind = (inputs[:, 0] @ spans / dt).tolist()
         surroundings.count(self._holder, pv, wind, before, (short + bleeder) * square + heat, dt)
         self._sense(time, bus, inputs, steady + (resistor + short) * bus)

@@ -98,7 +98,7 @@ Fout{k} 0 bus Eout{k} {self._count}""".strip().splitlines()
         watts += part.primary_resistance * primary**2 + self._secondary_ohms * secondary**2
         watts += (c - a) * (out - in_c1) + (a - d) * (out + secondary)
         watts += (d - c - waves["bus"]) * out
-        m.loss += watts @ spans
+        m.loss += float(watts @ spans)
 
         self._primary, self._secondary = float(primary[-1]), float(secondary[-1])
         self._snubber = float(rail[-1] - s[-1])
