@@ -213,5 +213,6 @@ def identify(
     if fit.residual > 0.7 * capture.bus_voltage.std():
         raise UserError(f"the duty explains too little of this capture's bus. {_MORE_MOVEMENT}")
     if not (fit.gain > 0 and fit.uncertainty <= MAX_UNCERTAINTY):
-        raise UserError(f"this capture does not fix the gain and time constant. {_MORE_MOVEMENT}")
+        cure = _ON_THE_EDGE if _ON_THE_EDGE in fit.note else _MORE_MOVEMENT
+        raise UserError(f"this capture does not fix the gain and time constant. {cure}")
     return fit

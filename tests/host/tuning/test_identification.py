@@ -96,7 +96,11 @@ def test_a_hidden_plant_is_recovered_within_a_tenth(tmp_path, seed, vin, inputs,
 
 def test_the_edge_of_continuous_conduction_is_pointed_out(tmp_path):
     path = monitor_capture(tmp_path / "c.csv", hidden_plant(1), 15.0, 1, 1)
-    assert "edge of continuous" in identify(read_capture(path), Converter()).note
+    try:
+        said = identify(read_capture(path), Converter()).note
+    except UserError as refusal:  # right on the edge, the time constant is too uncertain to give
+        said = str(refusal)
+    assert "edge of continuous" in said
 
 
 def test_the_corrected_plant_file_reads_back(tmp_path, capsys):
