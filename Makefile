@@ -33,6 +33,7 @@ mutation: $(READY)
 	$(BIN)/python -m tools.mutation $(ARGS)
 
 docs: $(READY)
+	$(BIN)/python -m tools.write_machine_code
 	$(BIN)/python -m tools.reference
 	$(BIN)/python -m tools.demo_plot
 	$(BIN)/python tools/write_package_json.py

@@ -61,6 +61,7 @@ _SIZE = const(23)
 
 _PIECE_SHIFT = const(5)
 _PIECE_ROWS = const(1 << _PIECE_SHIFT)
+MAX_PIECES = (MAX_ROWS + _PIECE_ROWS - 1) // _PIECE_ROWS
 
 _CHANNEL_SLOTS = (0, 1, 2, 3, 4, 5, r.PV_DUTY, r.WIND_DUTY)
 
@@ -142,6 +143,8 @@ class Capture:
         self._simulating = simulating
         self.words = array("i", bytes(4 * _SIZE))
         self.pieces: list[array] = []
+        # For an interrupt that knows the pieces by their addresses.
+        self.before_arming: Callable[[list[array]], None] | None = None
         self._lease = 0
         handlers[ARM] = self._arm
         handlers[POLL] = self._poll
@@ -207,6 +210,8 @@ class Capture:
         for index, slot in enumerate(watched):
             words[_WATCHED + index] = slot
         self._lease = LEASE_TICKS
+        if self.before_arming:
+            self.before_arming(self.pieces)
         words[_PHASE] = FILLING  # last, as the interrupt may look at any moment
         return b""
 

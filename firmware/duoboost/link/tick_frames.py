@@ -7,7 +7,8 @@ each, and on an RP2040 one object can cost three times as much as the control st
 from binascii import crc32
 from struct import pack_into
 
-from duoboost.control.fast.regulator import COUNT, step
+from duoboost.control.fast import regulator
+from duoboost.control.fast.regulator import COUNT
 from duoboost.link import frames, messages
 from duoboost.link.frames import RESIDUE
 from duoboost.link.lockstep import Lockstep
@@ -52,6 +53,7 @@ class TickFrames:
     def __init__(self, lockstep: Lockstep) -> None:
         self.answered = False  # the last request of all was answered here
         self._shared = lockstep.controller.shared
+        self._step = regulator.step  # a Pico puts its machine code there
         self._last_period = lockstep.periods_a_tick - 1
         self._reply = bytearray(frames.encode(_FAST_TICK | messages.REPLY, 0, bytes(_WORDS)))
         self._checked = memoryview(self._reply)[:_CRC]
@@ -67,7 +69,7 @@ class TickFrames:
         if data[_SEQUENCE] == reply[_SEQUENCE] or shared[COUNT] >= self._last_period:
             return None
         _take_readings(shared, data)
-        step(shared)
+        self._step(shared)
         _give_answer(shared, reply)
         reply[_SEQUENCE] = data[_SEQUENCE]
         pack_into("<I", reply, _CRC, crc32(self._checked))

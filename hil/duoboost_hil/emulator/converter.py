@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 __all__ = ["EmulatedConverter", "commission"]
 
-_DMA_INTERRUPT = 11
+_DMA_INTERRUPT = 12
+_MICROPYTHONS_DMA_INTERRUPT = 11  # which release 0.1.0 used
+_BUS_SENSORS = ("bus_voltage", "pv_output_voltage", "wind_output_voltage")
 _LONGEST_START_S = 5.0
 _LONG_DUTY = 0.4
 _RECORDED = ("time", "bus_voltage", "pv_voltage", "pv_current", "pv_duty", "wind_duty", "ro_power")
@@ -103,12 +105,17 @@ class EmulatedConverter:
 
     def fast_loop(self) -> InterruptRecord:
         """What the fast loop's interrupt has done since the last call."""
-        return self.pico.interrupt(_DMA_INTERRUPT)
+        return self.pico.interrupt(_DMA_INTERRUPT, _MICROPYTHONS_DMA_INTERRUPT)
+
+    def late_duties(self) -> int:
+        """The PV gate's periods so far that began before their duty was written. It is due first."""
+        return self.pico.stale_periods(self.wiring["gates"]["pv"])
 
     def gate_off_delay(self, sensor: str, gates: Sequence[str], phase: float, hold: int) -> float:
         """PWM periods from a full-scale reading to the end of these gates' last pulse.
 
         The reading begins `phase` of a period after a PV pulse does, and lasts `hold` periods.
+        The bus is read by three sensors, and "bus_voltage" forces them all.
         """
         pico, pins = self.pico, self.wiring["gates"]
         pico.pause()
@@ -117,7 +124,7 @@ class EmulatedConverter:
         began = pico.time
         if any(began - pico.pin(pins[gate]).last_high > self.period for gate in gates):
             raise UserError(f"a gate was not switching before {sensor} was forced. Load it more.")
-        pico.force(**{sensor: 4095})
+        pico.force(**dict.fromkeys(_BUS_SENSORS if sensor == "bus_voltage" else [sensor], 4095))
         pico.run(hold * self.period)
         pico.force()
         return (max(pico.pin(pins[gate]).last_high for gate in gates) - began) / self.period

@@ -156,11 +156,20 @@ class EmulatedPico:
     def pin(self, number: int) -> PinRecord:
         return PinRecord(**self._ask("pin", number=number))
 
-    def interrupt(self, line: int) -> InterruptRecord:
-        """What an interrupt line has done since the last call."""
-        seen = self._ask("interrupts").get(str(line), {})
+    def interrupt(self, line: int, *others: int) -> InterruptRecord:
+        """What an interrupt line has done since the last call, or else the first other that ran."""
+        lines = self._ask("interrupts")
+        seen = next((lines[str(n)] for n in (line, *others) if str(n) in lines), {})
         seen.pop("last", None)
         return InterruptRecord(**seen)
+
+    def stale_periods(self, pin: int) -> int:
+        """The PWM periods of this pin that have begun with no new duty written for them."""
+        return self._ask("stale_periods", slice=pin // 2 % 8)
+
+    def set_conversion_time(self, seconds: float) -> None:
+        """Make the wired ADC slower or quicker than its 2 µs."""
+        self._ask("conversion", nanos=seconds * 1e9)
 
     def read_word(self, address: int) -> int:
         return self._ask("read_word", address=address)

@@ -9,11 +9,14 @@ from pathlib import Path
 import mpy_cross
 
 import duoboost
+from duoboost_host.flashing import machine_code
+from duoboost_host.flashing.prose import without_prose
 from duoboost_sim.files.errors import UserError
 
 FIRMWARE = Path(duoboost.__file__).parent
 START_UP = FIRMWARE / "hardware" / "main.py"  # goes to the board's root, as source
 
+_PICO_LAYER = FIRMWARE / "hardware" / "rp2040"  # it has Thumb assembly
 _OLDEST_COMPILER = (1, 28)  # hardware/compiler_check.py says why
 
 # In the order of their codes in `sys.implementation._mpy`.
@@ -67,16 +70,28 @@ def check_compiler(banner: str, version: str) -> None:
         )
 
 
+def _text_for_the_board(source: Path) -> str:
+    if source == FIRMWARE / machine_code.GENERATED:
+        return machine_code.fresh(FIRMWARE)
+    return without_prose(source.read_text(encoding="utf-8"))
+
+
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
-    """Every firmware module, keyed by its path under the board's library folder."""
+    """Every firmware module that the chip can use, keyed by its path under the board's library folder."""
     command = [_compiler(target.version), f"-march={target.architecture}"]
     compiled = {}
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "module.mpy")
+        text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         for source in sources():
+            if source.parent == _PICO_LAYER and not target.architecture.startswith("arm"):
+                continue
             name = source.relative_to(FIRMWARE.parent).as_posix()
+            try:
+                text.write_text(_text_for_the_board(source), encoding="utf-8")
+            except SyntaxError as error:
+                raise UserError(f"{name} does not compile: {error}") from None
             run = subprocess.run(
-                [*command, "-s", name, "-o", output, source], capture_output=True, text=True
+                [*command, "-s", name, "-o", output, text], capture_output=True, text=True
             )
             if run.returncode:
                 reason = " ".join(run.stderr.split("\n", 1)[-1].split())

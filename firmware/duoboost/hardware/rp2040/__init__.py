@@ -1,4 +1,4 @@
-"""The RP2040: interleaved PWM, a fast loop on a hard interrupt, and the watchdog."""
+"""The RP2040 and RP2350: interleaved PWM, a fast loop on a hard interrupt, and the watchdog."""
 
 import time
 
@@ -6,8 +6,18 @@ import machine
 from machine import Pin, mem32
 
 from duoboost.hardware.description import DUMP_FREQUENCY
-from duoboost.hardware.rp2040 import interrupt
-from duoboost.hardware.rp2040.scan import SET_BITS, Scan, pin_control
+from duoboost.hardware.rp2040 import interrupt, machine_code, wires
+from duoboost.hardware.rp2040.registers import (
+    CACHE,
+    CLEAR_BITS,
+    PWM,
+    PWM_ENABLE,
+    SET_BITS,
+    WATCHDOG,
+    pin_control,
+)
+from duoboost.hardware.rp2040.scan import Scan
+from duoboost.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,27 +25,30 @@ if TYPE_CHECKING:
 
     from duoboost.link.capture import Capture
 
-_CLEAR_BITS = 0x3000
+# A PWM slice's registers.
+_SLICE_SIZE = const(20)
+_CSR = const(0)
+_DIV = const(4)
+_COUNTER = const(8)
+_LEVEL = const(12)
+_TOP = const(16)
+_WHOLE_SHIFT = const(4)  # in _DIV
 
-_PWM = 0x40050000
-_CSR, _DIV, _COUNTER, _LEVEL, _TOP = 0, 4, 8, 12, 16
-_PWM_ENABLE = _PWM + 0xA0
+_CACHE_HITS = const(0x0C)
+_CACHE_ACCESSES = const(0x10)
 
-_PRIORITIES = 0xE000E408  # of interrupts 8 to 11; DMA's is the top byte
-_ABOVE_USB = 0x40
+_USB_FRAME = const(0x50110048)
+_FRAME_MASK = const(2047)
 
-_USB_FRAME = 0x50110048
-_FRAME_MASK = 2047
-
-_WATCHDOG = 0x40058000
-_WATCHDOG_ENABLE = 1 << 30
-_WATCHDOG_REASON = _WATCHDOG + 8
-_WATCHDOG_MARK = _WATCHDOG + 0x10  # a scratch register, which a watchdog reset keeps
-_WAS_RUNNING = 0xD0B0057
+_WATCHDOG_ENABLE = const(1 << 30)
+_WATCHDOG_REASON = const(8)
+_TIMED_OUT = const(1)
+_WATCHDOG_MARK = const(0x10)  # a scratch register, which a watchdog reset keeps
+_WAS_RUNNING = const(0xD0B0057)
 WATCHDOG_MS = 2000
 
-_FEWEST_CYCLES = 6250  # in a period: any fewer would leave the slow loop too little
-_MOST_CYCLES = 65535  # the DMA timer's limit
+_FEWEST_CYCLES = const(6250)  # in a period: any fewer would leave the slow loop too little
+_MOST_CYCLES = const(65535)  # the DMA timer's limit
 
 
 def _slice(pin: int) -> int:
@@ -49,7 +62,8 @@ class Chip:
         self._outputs = self._gates + [outputs.get("speed"), outputs.get("dump")]
         self._pins = [pin for pin in self._outputs if pin is not None]
         self._slices = sum([1 << _slice(pin) for pin in self._pins])
-        self._scan = Scan(board, interrupt.LEASE)
+        self._interrupt = interrupt.Interrupt(self._gates)
+        self._scan = Scan(board, interrupt.address_of(0))
         self._watchdog = None
         self._frame, self._frame_at, self._host_steady = 0, 0, False
 
@@ -69,32 +83,32 @@ class Chip:
         levels = []
         for index, pin in enumerate(self._outputs):
             if pin is None:
-                levels.append(interrupt.NOWHERE)
+                levels.append(interrupt.address_of(wires.NOWHERE))
                 continue
-            base = _PWM + 20 * _slice(pin)
+            base = PWM + _SLICE_SIZE * _slice(pin)
             mem32[base + _CSR] = mem32[base + _LEVEL] = 0
-            mem32[base + _DIV] = (pwm_frequency // DUMP_FREQUENCY if index == 3 else 1) << 4
+            divider = pwm_frequency // DUMP_FREQUENCY if index == 3 else 1
+            mem32[base + _DIV] = divider << _WHOLE_SHIFT
             mem32[base + _TOP] = period - 1
             # The PV gate's period begins half-way between two interrupts, just after its duty is
             # known; the wind gate's half a period later.
             mem32[base + _COUNTER] = 0 if index else period // 2
-            mem32[pin_control(pin)] = interrupt.HELD_LOW if index < 2 else interrupt.SWITCHING
+            mem32[pin_control(pin)] = interrupt.HELD_LOW if index < 2 else wires.SWITCHING
             levels.append(base + _LEVEL)
 
-        interrupt.connect(shared, period, levels, [pin_control(pin) for pin in self._gates])
-        mem32[_PRIORITIES] = mem32[_PRIORITIES] & 0xFFFFFF | _ABOVE_USB << 24
-        self._scan.prepare(shared, period * (pwm_frequency // loop_rate), machine.freq())
-        self._shared = shared
-        self.feed_capture(None)
-        self._scan.go(_PWM_ENABLE + SET_BITS, self._slices)
+        scan = self._scan.prepare(shared, period * (pwm_frequency // loop_rate), machine.freq())
+        self._shared = shared  # DMA and the interrupt know only its address
+        self._interrupt.start(shared, period, levels, scan)
+        self._scan.go(PWM + PWM_ENABLE + SET_BITS, self._slices)
 
     def stop(self) -> None:
         """Take the gates, the speed reference and the dump pin low, and end the fast loop."""
-        self._scan.stop()
+        self._interrupt.stop()
         # Stopping a slice freezes its pin, high or low, so the pins are taken from it first.
         for pin in self._pins:
             Pin(pin, Pin.OUT, value=0)
-        mem32[_PWM_ENABLE + _CLEAR_BITS] = self._slices
+        mem32[PWM + PWM_ENABLE + CLEAR_BITS] = self._slices
+        self._scan.stop()
 
     def close(self) -> None:
         self._scan.close()
@@ -102,10 +116,17 @@ class Chip:
 
     def feed_capture(self, capture: "Capture | None") -> None:
         """Have the interrupt feed a capture too, or no longer."""
-        self._scan.call(interrupt.make_handler(self._shared, capture))
+        self._interrupt.feed(capture)
 
     def take_sums(self, shared: "array", sums: "array") -> None:
-        interrupt.take_sums(shared, sums)
+        machine_code.take_sums(shared, sums)
+
+    def timing(self) -> tuple[int, ...]:
+        """`Interrupt.timing`, then the flash cache's hits and accesses since the last call."""
+        hits, accesses = CACHE + _CACHE_HITS, CACHE + _CACHE_ACCESSES
+        counts = mem32[hits] & 0xFFFFFFFF, mem32[accesses] & 0xFFFFFFFF
+        mem32[accesses] = mem32[hits] = 0
+        return self._interrupt.timing() + counts
 
     def host_present(self) -> bool:
         """A USB host counts one frame each millisecond, for as long as it is there."""
@@ -122,8 +143,8 @@ class Chip:
         if on:
             self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
         else:  # MicroPython has no way to stop it, but the chip has
-            mem32[_WATCHDOG + _CLEAR_BITS] = _WATCHDOG_ENABLE
-        mem32[_WATCHDOG_MARK] = _WAS_RUNNING if on else 0
+            mem32[WATCHDOG + CLEAR_BITS] = _WATCHDOG_ENABLE
+        mem32[WATCHDOG + _WATCHDOG_MARK] = _WAS_RUNNING if on else 0
 
     def feed_watchdog(self) -> None:
         if self._watchdog:
@@ -131,4 +152,5 @@ class Chip:
 
     def reset_by_watchdog(self) -> bool:
         """machine.reset() and the boot loader use the watchdog too, so reset_cause() won't do."""
-        return mem32[_WATCHDOG_REASON] & 1 == 1 and mem32[_WATCHDOG_MARK] == _WAS_RUNNING
+        timed_out = mem32[WATCHDOG + _WATCHDOG_REASON] & _TIMED_OUT != 0
+        return timed_out and mem32[WATCHDOG + _WATCHDOG_MARK] == _WAS_RUNNING

@@ -1,90 +1,101 @@
-"""The hard interrupt: run the regulator on the new readings, and write the PWM registers."""
+"""Putting the machine code straight into the vector table, and telling it where everything is.
+
+MicroPython's own way to a handler runs from flash, and takes a sixth of a period or more.
+"""
 
 from array import array
 
-from machine import disable_irq, enable_irq
+from machine import mem32
 from uctypes import addressof
 
-from duoboost.control.fast import regulator as r
-from duoboost.link.capture import Capture, record
+from duoboost.hardware.rp2040 import machine_code, wires
+from duoboost.hardware.rp2040.registers import DMA_LINE, FORCE_LOW, pin_control
+from duoboost.link.capture import MAX_PIECES, Capture
 from duoboost.viper import const, micropython, ptr32
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
+_NVIC_ENABLE = const(0xE000E100)
+_NVIC_DISABLE = const(0xE000E180)
+_NVIC_UNPEND = const(0xE000E280)
+_NVIC_PRIORITIES = const(0xE000E400)
+_VECTOR_TABLE = const(0xE000ED08)
+_RAM = const(0x20000000)
+_ABOVE_USB = const(0x40)
+_NEVER = const(0xFFFF)
 
-    ptr16 = ptr32
+HELD_LOW = wires.SWITCHING | FORCE_LOW
 
-# Slots of `_wires`, which tells the handler where everything is.
-_OUTPUTS = const(0)
-_SCALE = const(1)
-_PV_LEVEL = const(2)
-_WIND_LEVEL = const(3)
-_SPEED_LEVEL = const(4)
-_DUMP_LEVEL = const(5)
-_PV_CONTROL = const(6)
-_WIND_CONTROL = const(7)
-_LEASE = const(8)
-_NOWHERE = const(9)
-
-# Values of a pin's control register.
-SWITCHING = const(4)
-HELD_LOW = const(SWITCHING | 2 << 8)
-
-_wires = array("I", bytes(4 * (_NOWHERE + 1)))
-LEASE = addressof(_wires) + 4 * _LEASE
-NOWHERE = addressof(_wires) + 4 * _NOWHERE  # for an output that the board does not have
+# The interrupt and the scan know these by address alone, so they last as long as the module.
+_words = array("I", bytes(4 * wires.SIZE))
+_pieces = array("I", bytes(4 * MAX_PIECES))
+# ldr r0, =words; ldr r1, =handle; bx r1
+_entry = array("I", (0x49024801, 0x4708, addressof(_words), machine_code.HANDLE))
 
 
-def connect(shared: array, period: int, levels: list[int], controls: list[int]) -> None:
-    """Give the addresses of the four compare registers and of the two gates' pin controls."""
-    assert (r.WIND_DUTY, r.SPEED, r.DUMP) == (r.PV_DUTY + 1, r.PV_DUTY + 2, r.PV_DUTY + 3)
-    outputs = addressof(shared) + 4 * r.PV_DUTY
-    for slot, word in enumerate([outputs, period + 1] + levels + controls):
-        _wires[slot] = word
-
-
-def make_handler(shared: array, capture: "Capture | None") -> "Callable":
-    """A closure over plain addresses: viper pays dearly for a global name or an array's buffer."""
-    step, readings, wires = r.step, addressof(shared), addressof(_wires)
-
-    @micropython.viper
-    def handler(_):  # noqa: ANN001, ANN202 (viper reads annotations as machine types)
-        step(readings)
-        w = ptr32(int(wires))
-        out = ptr32(w[_OUTPUTS])
-
-        # A new level waits for the next period, so a duty of zero also cuts the pulse in progress.
-        # A 16-bit write fills both halves of a register, and so serves either pin of a slice.
-        x = out[0]
-        ptr32(w[_PV_CONTROL])[0] = SWITCHING if x else HELD_LOW
-        ptr16(w[_PV_LEVEL])[0] = x * w[_SCALE] >> 16
-        x = out[1]
-        ptr32(w[_WIND_CONTROL])[0] = SWITCHING if x else HELD_LOW
-        ptr16(w[_WIND_LEVEL])[0] = x * w[_SCALE] >> 16
-        ptr16(w[_SPEED_LEVEL])[0] = out[2] * w[_SCALE] >> 16
-        ptr16(w[_DUMP_LEVEL])[0] = (65535 - out[3]) * w[_SCALE] >> 16
-        w[_LEASE] = 0
-
-    return handler if capture is None else _recording(handler, capture, readings)
-
-
-def _recording(handler: "Callable", capture: Capture, readings: int) -> "Callable":
-    # A closure of over five names and arguments would allocate at each call.
-    words, pieces = addressof(capture.words), capture.pieces
-
-    @micropython.viper
-    def both(channel):  # noqa: ANN001, ANN202
-        handler(channel)
-        record(words, readings, pieces)
-
-    return both
+def address_of(slot: int) -> int:
+    return addressof(_words) + 4 * slot
 
 
 @micropython.viper
-def take_sums(shared, sums):  # noqa: ANN001, ANN201
-    """Names are looked up first: from bytecode, interrupts would be off for most of a period."""
-    take, enable = r.take_sums, enable_irq
-    state = disable_irq()
-    take(shared, sums)
-    enable(state)
+def _mask_then_write(mask: ptr32, line: int, first: ptr32, second: ptr32, value: int):  # noqa: ANN202
+    mask[0] = line
+    first[0] = value
+    second[0] = value
+
+
+class Interrupt:
+    def __init__(self, gates: list[int]) -> None:
+        self._vector = mem32[_VECTOR_TABLE] + 4 * (16 + DMA_LINE)
+        if self._vector < _RAM or mem32[_NVIC_ENABLE] & 1 << DMA_LINE:
+            raise RuntimeError(
+                "the fast loop cannot have DMA's second interrupt. Use a standard MicroPython, "
+                "and start no I2S in boot.py."
+            )
+        self._displaced = mem32[self._vector]
+        self._controls = (pin_control(gates[0]), pin_control(gates[1]))
+        _words[wires.PV_CONTROL], _words[wires.PV_CONTROL + 1] = self._controls
+        _words[wires.HELD_LOW] = HELD_LOW
+        _words[wires.PIECES] = addressof(_pieces)
+        _words[wires.LEAST_LEFT] = _NEVER
+
+    def start(self, shared: array, period: int, levels: list[int], scan: tuple) -> None:
+        """`levels` are the four compare registers, and `scan` is what `Scan.prepare` returned."""
+        _words[wires.SHARED] = addressof(shared)
+        _words[wires.SCALE] = period + 1
+        for index, level in enumerate(levels):
+            _words[wires.PV_LEVEL + index] = level
+        for slot, word in scan:
+            _words[slot] = word
+        for slot in (wires.RECORDER, wires.LEASE, wires.LAPSED, wires.ADC_STATUS):
+            _words[slot] = 0
+        _words[wires.LEAST_LEFT] = _NEVER
+        priorities, shift = _NVIC_PRIORITIES + DMA_LINE // 4 * 4, DMA_LINE % 4 * 8
+        mem32[priorities] = mem32[priorities] & ~(0xFF << shift) | _ABOVE_USB << shift
+        mem32[self._vector] = addressof(_entry) | 1
+        mem32[_NVIC_UNPEND] = mem32[_NVIC_ENABLE] = 1 << DMA_LINE
+
+    def stop(self) -> None:
+        """Take the gates low, where no interrupt can raise them again. It allocates nothing."""
+        pv, wind = self._controls
+        _mask_then_write(_NVIC_DISABLE, 1 << DMA_LINE, pv, wind, HELD_LOW)
+        mem32[self._vector] = self._displaced  # a soft reset reuses the heap
+
+    def feed(self, capture: "Capture | None") -> None:
+        if capture:
+            capture.before_arming = _locate
+            _locate(capture.pieces)
+        _words[wires.RECORDER] = addressof(capture.words) if capture else 0
+
+    def timing(self) -> tuple[int, int, int]:
+        """Late duties and unready scans so far, and the latest end since the last call.
+
+        That is in thousandths of a loop period from the end of the scan, rounded up.
+        """
+        left, whole = _words[wires.LEAST_LEFT], 2 * _words[wires.HALF_SCAN]
+        _words[wires.LEAST_LEFT] = _NEVER
+        latest = 0 if left == _NEVER else min(1000 * (whole - left + 1) // whole, 1000)
+        return _words[wires.LATE], _words[wires.UNREADY], latest
+
+
+def _locate(pieces: list[array]) -> None:
+    for index, piece in enumerate(pieces):
+        _pieces[index] = addressof(piece)

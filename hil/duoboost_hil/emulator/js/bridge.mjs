@@ -21,6 +21,8 @@ const commands = {
   pause: ({ on }) => void (paused = on),
   run: ({ seconds }) => void (runUntil = pico.now() + seconds * 1e9),
   pin: ({ number }) => pico.probes[number].report(),
+  stale_periods: ({ slice }) => pico.latches.stale[slice],
+  conversion: ({ nanos }) => void (pico.wiring.conversionNanos = nanos),
   interrupts: () => pico.meter.take(),
   read_word: ({ address }) => pico.mcu.readUint32(address),
   write_word: ({ address, value }) => pico.mcu.writeUint32(address, value),

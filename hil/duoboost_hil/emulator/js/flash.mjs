@@ -13,7 +13,8 @@ const BX_LR = 0x4770;
 const ERASE = 0xe0;
 const PROGRAM = 0xe1;
 const NOTHING = 0xe2;
-const ROM_FUNCTIONS = { RE: ERASE, RP: PROGRAM, IF: NOTHING, EX: NOTHING, FC: NOTHING, CX: NOTHING };
+const FLUSH = 0xe3;
+const ROM_FUNCTIONS = { RE: ERASE, RP: PROGRAM, IF: NOTHING, EX: NOTHING, FC: FLUSH, CX: NOTHING };
 
 export class Flash {
   bytes = new Uint8Array(SIZE).fill(0xff);
@@ -41,15 +42,15 @@ export class Flash {
   }
 
   // Serves a breakpoint that attach() planted. False for any other.
-  trap(mcu, code) {
+  trap(mcu, code, cache) {
     const [offset, second, third] = mcu.core.registers;
     if (code === ERASE) {
       this.#write(mcu, offset, second, SECTOR, ERASE_NANOS, () => 0xff);
     } else if (code === PROGRAM) {
       const programmed = (at) => this.bytes[at] & mcu.readUint8(second + at - offset);
       this.#write(mcu, offset, third, PAGE, PROGRAM_NANOS, programmed);
-    }
-    return code === ERASE || code === PROGRAM || code === NOTHING;
+    } else if (code === FLUSH) cache.flush();
+    return code >= ERASE && code <= FLUSH;
   }
 
   #write(mcu, offset, length, unit, nanos, newByte) {

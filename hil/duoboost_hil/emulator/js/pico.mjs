@@ -1,10 +1,12 @@
 // A Raspberry Pi Pico: an RP2040 that can be reset, its flash chip and its USB cable.
+import { FlashCache } from './cache.mjs';
 import { correct } from './corrections.mjs';
 import { Flash } from './flash.mjs';
 import { CYCLE_NANOS, RP2040 } from './library.mjs';
-import { InterruptMeter, PinProbe } from './probes.mjs';
+import { InterruptMeter, LatchMeter, PinProbe } from './probes.mjs';
 import { FastCore } from './speed.mjs';
 import { UsbHost } from './usb.mjs';
+import { readOffset } from './wiring.mjs';
 
 const WATCHDOG = 0x40058;
 const FLASH_START = 0x10000000;
@@ -15,6 +17,7 @@ export class Pico {
   now = () => this.#earlier + (this.mcu?.clock.nanos ?? 0);
   probes = Array.from({ length: 30 }, () => new PinProbe(this.now));
   meter = new InterruptMeter(this.now);
+  latches = new LatchMeter();
   wiring = null;
   resets = []; // "power", "watchdog" or "software"
   highInWrites = new Set(); // pins that were high at some moment of a flash write
@@ -48,10 +51,14 @@ export class Pico {
     mcu.logger = QUIET;
     mcu.loadBootrom(this.bootrom);
     correct(mcu);
+    this.cache = new FlashCache();
+    this.cache.attach(mcu);
     this.flash.attach(mcu);
     this.usb.attach(mcu);
     this.meter.attach(mcu.core);
+    this.latches.attach(mcu);
     this.probes.forEach((probe, pin) => probe.attach(mcu.gpio[pin]));
+    readOffset(mcu.adc);
     this.wiring?.attach(mcu);
     const watchdog = mcu.peripherals[WATCHDOG];
     if (oldWatchdog) {
@@ -63,11 +70,11 @@ export class Pico {
       this.reset(watchdog.reason === 1 ? 'watchdog' : 'software');
     };
     mcu.onBreak = (code) => {
-      if (this.flash.trap(mcu, code)) return;
+      if (this.flash.trap(mcu, code, this.cache)) return;
       throw new Error(`the chip stopped at a breakpoint near 0x${mcu.core.PC.toString(16)}`);
     };
     mcu.core.PC = FLASH_START;
-    this.fastCore = new FastCore(mcu);
+    this.fastCore = new FastCore(mcu, this.cache);
   }
 
   // Runs for so long, or until a reset.
@@ -90,7 +97,7 @@ export class Pico {
           if (cycles >= budget) continue;
         }
       }
-      clock.tick(core.executeInstruction() * CYCLE_NANOS);
+      clock.tick(this.cache.executeInstruction() * CYCLE_NANOS);
     }
     if (this.#dueReset) {
       const cause = this.#dueReset;

@@ -87,3 +87,27 @@ export class InterruptMeter {
     return lines;
   }
 }
+
+const PWM_LEVEL = 0x0c;
+
+// A PWM slice takes up its level as its period begins. One that begins a period with no level
+// written since the last is using a stale duty.
+export class LatchMeter {
+  stale = new Array(8).fill(0); // periods, by slice
+
+  attach({ pwm }) {
+    pwm.channels.forEach((slice, index) => {
+      const { wrap, writeRegister } = slice;
+      let written = true;
+      slice.writeRegister = (offset, value) => {
+        written ||= offset === PWM_LEVEL;
+        writeRegister.call(slice, offset, value);
+      };
+      slice.wrap = () => {
+        if (!written) this.stale[index]++;
+        written = false;
+        wrap.call(slice);
+      };
+    });
+  }
+}

@@ -14,8 +14,9 @@ const LOAD = 4, LOAD_HALF = 5, LOAD_BYTE = 6, LOAD_SIGNED_HALF = 7;
 const BIT_COUNTS = new Uint8Array(512).map((_, bits) => bits.toString(2).replaceAll('0', '').length);
 
 export class FastCore {
-  constructor({ core, sram, flash }) {
+  constructor({ core, sram, flash }, cache) {
     this.core = core;
+    this.cache = cache;
     this.r = new Int32Array(core.registers.buffer);
     [this.ram8, this.ram16, this.ram32] = [sram, new Uint16Array(sram.buffer), new Int32Array(sram.buffer)];
     [this.flash8, this.flash16, this.flash32] = [flash, new Uint16Array(flash.buffer), new Int32Array(flash.buffer)];
@@ -23,22 +24,25 @@ export class FastCore {
 
   // Runs until `budget` cycles have passed or an instruction needs rp2040js. Returns the cycles.
   run(budget) {
-    const { core, r, ram8, ram16, ram32, flash8, flash16, flash32 } = this;
+    const { core, cache, r, ram8, ram16, ram32, flash8, flash16, flash32 } = this;
     let pc = r[15] & ~1;
     let cycles = 0;
+    let before = 0; // the cycles at the start of this instruction
     // The last result stands for the N and Z flags, which no result sets together.
     if (core.N && core.Z) return 0;
     let nz = core.N ? -1 : core.Z ? 0 : 1;
     let c = core.C ? 1 : 0;
     let v = core.V ? 1 : 0;
 
-    running: while (cycles < budget) {
+    running: for (; cycles < budget; before = cycles) {
       let op;
       if (pc >= RAM) {
         if (pc >= RAM + RAM_SIZE) break;
         op = ram16[(pc - RAM) >> 1];
-      } else if (pc >= FLASH && pc < FLASH + FLASH_SIZE) op = flash16[(pc - FLASH) >> 1];
-      else break;
+      } else if (pc >= FLASH && pc < FLASH + FLASH_SIZE) {
+        op = flash16[(pc - FLASH) >> 1];
+        if (pc >> 2 !== cache.fetched) cycles += cache.fetch(pc);
+      } else break;
 
       // Each case either finishes the instruction, or sets up an addition or a transfer for below.
       const low = op & 7, middle = (op >> 3) & 7, high = (op >> 8) & 7;
@@ -151,6 +155,7 @@ export class FastCore {
         case 30: { // BL, within 4 MB
           const second = pc >= RAM ? ram16[(pc + 2 - RAM) >> 1] : flash16[(pc + 2 - FLASH) >> 1];
           if (second >> 11 !== 31) break running;
+          if (pc < RAM) cycles += cache.fetch(pc + 2);
           r[14] = (pc + 4) | 1;
           pc += 4 + ((op << 21) >> 9) + ((second & 0x7ff) << 1); cycles += 3;
           continue;
@@ -170,6 +175,7 @@ export class FastCore {
       const inRam = a >= RAM && a < RAM + RAM_SIZE;
       if (a & (WIDTHS[transfer] - 1)) break;
       if (!inRam && (transfer <= STORE_BYTE || a < FLASH || a >= FLASH + FLASH_SIZE)) break;
+      if (!inRam) cycles += cache.read(a);
       const at = a & 0xffffff;
       switch (transfer) {
         case STORE: ram32[at >> 2] = r[target]; break;
@@ -186,6 +192,7 @@ export class FastCore {
 
     r[15] = pc;
     core.N = nz < 0; core.Z = nz === 0; core.C = c === 1; core.V = v === 1;
-    return cycles;
+    cache.owed = cycles - before; // by an instruction that was fetched, and then left to rp2040js
+    return before;
   }
 }

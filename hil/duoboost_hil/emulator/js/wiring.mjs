@@ -7,8 +7,32 @@ const CONVERSION_NANOS = 2000;
 const SETTLING_NANOS = 1000;
 const UNSETTLED = 4095;
 
+// What a Pico reads at 0 V, as sim/duoboost_sim/adc.py has it.
+const OFFSET = 15;
+const NOISE = [-2, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 2]; // 1 count RMS
+
+// The same noise after every reset, so that runs repeat.
+function noisyOffset() {
+  let state = 1;
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) | 0;
+    return OFFSET + NOISE[state >>> 28];
+  };
+}
+
+export function readOffset(adc) {
+  const idle = noisyOffset();
+  const { onADCRead } = adc;
+  adc.onADCRead = (input) => {
+    adc.channelValues[input] = idle();
+    onADCRead(input);
+  };
+}
+
 export class Wiring {
   forced = {}; // sensor -> counts that override the plant's
+  conversionNanos = CONVERSION_NANOS;
+  #idle = noisyOffset();
   #readings = new Int32Array(10);
   #stepping = false;
   #outputs = new Int32Array(5);
@@ -32,7 +56,7 @@ export class Wiring {
       if (this.periodNanos && !this.#stepping) this.#beginStepping();
       adc.currentChannel = input;
       adc.channelValues[input] = this.#sample(FIRST_ADC_PIN + input);
-      adc.sampleAlarm.schedule(CONVERSION_NANOS);
+      adc.sampleAlarm.schedule(this.conversionNanos);
     };
     this.alarm = mcu.clock.createAlarm(() => this.#advancePlant());
     this.#driveInputs();
@@ -61,10 +85,10 @@ export class Wiring {
   #sample(pin) {
     const address = this.select.reduce((bits, probe, bit) => bits | (probe.high << bit), 0);
     const sensor = this.sensors.find((s) => s.pin === pin && (s.channel ?? address) === address);
-    if (!sensor) return 0;
+    if (!sensor) return this.#idle();
     const moved = (probe) => this.now() - Math.max(probe.roseAt, probe.fellAt) < SETTLING_NANOS;
     if (sensor.channel !== undefined && this.select.some(moved)) return UNSETTLED;
-    return this.forced[sensor.name] ?? this.#readings[sensor.slot];
+    return this.forced[sensor.name] ?? (this.periodNanos ? this.#readings[sensor.slot] : this.#idle());
   }
 
   #driveInputs() {

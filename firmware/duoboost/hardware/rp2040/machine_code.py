@@ -1,0 +1,83 @@
+"""Loading the machine code that the desk compiled, in place of the viper code it was made from."""
+
+import sys
+from binascii import crc32, unhexlify
+
+import micropython
+from uctypes import addressof
+
+from duoboost.control.fast import regulator
+from duoboost.link import capture
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+_MODULE = "duoboost.hardware.rp2040.generated"
+
+
+# The assembler has no blx, so it is given as data.
+@micropython.asm_thumb
+def _call(r0, r1):  # noqa: ANN001, ANN202
+    data(2, 0x4788)  # noqa: F821 # type: ignore
+    mov(r0, 0)  # noqa: F821 # type: ignore
+
+
+@micropython.asm_thumb
+def _call_undisturbed(r0, r1, r2):  # noqa: ANN001, ANN202
+    cpsid(i)  # noqa: F821 # type: ignore
+    data(2, 0x4790)  # noqa: F821 # type: ignore
+    cpsie(i)  # noqa: F821 # type: ignore
+    mov(r0, 0)  # noqa: F821 # type: ignore
+
+
+def _differs(path: str, wanted: int) -> bool:
+    """`duoboost flash` leaves no source on the board, and compiles whatever has changed."""
+    crc = 0
+    try:
+        with open(path, "rb") as file:
+            while block := file.read(256):
+                crc = crc32(block.replace(b"\r", b""), crc)
+    except OSError:
+        return False
+    return crc != wanted
+
+
+def _load() -> tuple[bytes, int, int, int]:
+    __import__(_MODULE)
+    generated = sys.modules.pop(_MODULE)  # its text is twice the size of the code
+    delattr(sys.modules["duoboost.hardware.rp2040"], "generated")
+    package = __file__.rsplit("/", 3)[0]
+    for name, crc in generated.SOURCES:
+        if _differs(package + "/" + name, crc):
+            raise RuntimeError(
+                "%s is not the file that the fast loop was compiled from. Install the firmware "
+                "with `duoboost flash`, which compiles it again." % name
+            )
+    code = unhexlify(generated.CODE)
+    start = addressof(code)
+    return code, start + generated.HANDLE, start + generated.STEP, start + generated.TAKE_SUMS
+
+
+# This name is all that keeps the code from the garbage collector.
+_code, HANDLE, _STEP, _TAKE_SUMS = _load()
+
+
+def step(shared: "array") -> None:
+    _call(shared, _STEP)
+
+
+def take_sums(shared: "array", sums: "array") -> None:
+    _call_undisturbed(shared, sums, _TAKE_SUMS)
+
+
+def _replace_viper() -> None:
+    """A simulation then runs what the gates do, and the viper code is collected."""
+    for name in dir(regulator):
+        if name[0] == "_" and name[1] != "_" and callable(getattr(regulator, name)):
+            delattr(regulator, name)
+    regulator.step, regulator.take_sums = step, take_sums
+    del capture.record
+
+
+_replace_viper()

@@ -1,0 +1,34 @@
+"""Slots of the array that tells the interrupt where everything is, and in which it keeps count."""
+
+from duoboost.viper import const
+
+# Addresses.
+SHARED = const(0)
+PV_LEVEL = const(1)  # four compare registers, in the order of the regulator's outputs
+PV_CONTROL = const(5)  # the two gates' pin controls
+ACKNOWLEDGE = const(7)
+SCAN_LEFT = const(8)  # the scan's count of transfers to go, which tells the time
+RECORDER = const(9)  # a capture's words, or 0
+PIECES = const(10)  # a table of the addresses of its ring's pieces
+
+# Values.
+CHANNEL_BIT = const(11)
+SCALE = const(12)  # a PWM period, plus one
+HALF_SCAN = const(13)
+HELD_LOW = const(14)  # for a pin's control
+
+# Written by the scan.
+LEASE = const(15)
+LAPSED = const(16)  # the lease as the scan found it: not 0 when an interrupt was missed
+ADC_STATUS = const(17)
+
+# Counts, which `interrupt.timing` reads.
+LATE = const(18)
+UNREADY = const(19)
+LEAST_LEFT = const(20)  # of SCAN_LEFT, at the end of an interrupt
+
+NOWHERE = const(21)  # for an output that the board does not have
+SIZE = const(22)
+
+SWITCHING = const(4)  # a pin's control, when PWM drives it
+ADC_READY = const(1 << 8)

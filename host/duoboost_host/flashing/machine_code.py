@@ -1,0 +1,54 @@
+"""The firmware module that holds a Pico's interrupt as machine code, and how it is kept fresh."""
+
+import ast
+import textwrap
+from pathlib import Path
+from zlib import crc32
+
+from duoboost_host.flashing.viper_source import Function, Sources
+
+GENERATED = "hardware/rp2040/generated.py"
+
+_HANDLER = "duoboost.hardware.rp2040.handler"
+_REGULATOR = "duoboost.control.fast.regulator"
+_ENTRIES = ((_HANDLER, "handle"), (_REGULATOR, "step"), (_REGULATOR, "take_sums"))
+
+
+def _crc(path: Path) -> int:
+    """A checkout may have either kind of line ending."""
+    return crc32(path.read_bytes().replace(b"\r", b""))
+
+
+def generate(package: Path) -> str:
+    """The module's text, compiled from the firmware in this folder."""
+    from duoboost_host.flashing.lowering import Program
+    from duoboost_host.flashing.thumb import compile_thumb
+
+    sources = Sources(package)
+    found = [sources.find(module, name) for module, name in _ENTRIES]
+    entries = [function for function in found if isinstance(function, Function)]
+    code = compile_thumb(str(Program(sources, entries, volatile=_HANDLER).module))
+    lines = [
+        '"""The interrupt as Thumb code. `make docs` writes this file from its SOURCES."""',
+        "",
+        "SOURCES = (",
+        *(f'    ("{name}", 0x{_crc(package / name):08X}),' for name in sources.used),
+        ")",
+        *(f"{name.upper()} = {code.entries[name]}" for _, name in _ENTRIES),
+        "CODE = (",
+        *(f'    b"{row}"' for row in textwrap.wrap(code.text.hex(), 88)),
+        ")",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def changed_sources(package: Path) -> list[str]:
+    """The files that are not as they were when the stored module was made."""
+    match ast.parse((package / GENERATED).read_text()).body:
+        case [_, ast.Assign([ast.Name("SOURCES")], listed), *_]:
+            return [name for name, crc in ast.literal_eval(listed) if _crc(package / name) != crc]
+    return [GENERATED]
+
+
+def fresh(package: Path) -> str:
+    return generate(package) if changed_sources(package) else (package / GENERATED).read_text()
