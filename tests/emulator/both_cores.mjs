@@ -10,5 +10,5 @@ for (const accelerated of [true, false]) {
   pico.run(options.seconds * 1e9);
   const { core, sram } = pico.mcu;
   const memory = createHash('sha256').update(sram).digest('hex');
-  console.log(JSON.stringify({ registers: [...core.registers], memory, time: pico.now(), interrupts: pico.meter.take() }));
+  console.log(JSON.stringify({ registers: [...core.registers], memory, time: pico.now(), cache: [pico.cache.accesses, pico.cache.misses], interrupts: pico.meter.take() }));
 }

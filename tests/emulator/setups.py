@@ -31,7 +31,8 @@ _DEEDS = (
     "hard_reset",
     "hang",
     "hang_with_interrupts_off",
-    "exception_in_interrupt",
+    "interrupt_lost",
+    "late_interrupts",
     "flash_write_by_other_code",
 )
 MISDEEDS = f"""
@@ -48,7 +49,13 @@ def hang(loop):
 def hang_with_interrupts_off(loop):
     machine.disable_irq()
     while True: machine.idle()
-def exception_in_interrupt(loop): loop._chip._scan.call(lambda _: [])
+def interrupt_lost(loop): machine.mem32[0xE000E180] = 1 << 12
+def late_interrupts(loop):
+    for _ in range(20):
+        state = machine.disable_irq()
+        time.sleep_us(40)
+        machine.enable_irq(state)
+        time.sleep_us(300)
 def flash_write_by_other_code(loop):
     with open("log", "wb") as file: file.write(bytes(2000))
 

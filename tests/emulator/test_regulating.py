@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from duoboost.link import capture
+from duoboost.link import capture, telemetry
 from duoboost_hil.client.health import read_health
 from duoboost_hil.client.link import Refused
 from duoboost_hil.emulator import CLOCK_HZ, EmulatedConverter, commission
@@ -32,17 +32,20 @@ def test_the_gates_are_half_a_period_apart(board):
     assert abs(pv - wind) == pytest.approx(board.period / 2, rel=0.01)
 
 
-def test_no_tick_is_missed_during_commands_and_garbage_collection(board):
+def test_no_duty_is_late_during_commands_telemetry_and_garbage_collection(board):
     pico = board.pico
-    began, _ = pico.time, board.fast_loop()
+    began, late, _ = pico.time, board.late_duties(), board.fast_loop()
     pico.pause(False)
+    board.link.request(telemetry.SUBSCRIBE, struct.pack("<H", 1))
     for kp in (8, 9):
         board.remote.set({"kp": kp})
         health = read_health(board.link)
     pico.pause()
     seen = board.fast_loop()
     assert seen.count == pytest.approx((pico.time - began) / board.period, abs=1.01)
-    assert seen.widest_gap + seen.longest < 2 * board.period * CLOCK_HZ
+    assert seen.longest <= 0.3 * board.period * CLOCK_HZ
+    assert board.late_duties() == late and health.late_duties == 0
+    assert seen.longest / (board.period * CLOCK_HZ) - 0.01 < health.longest_interrupt < 0.5
     assert health.free_heap >= 100_000
     assert health.loop_rate == pytest.approx(18_000, rel=0.02)
 
@@ -59,7 +62,7 @@ def test_no_tick_is_missed_during_a_capture(board):
     pico.pause(False)
     print(seen, read_health(board.link))
     assert seen.count == pytest.approx(1800, abs=1)
-    assert seen.longest < 0.8 * board.period * CLOCK_HZ
+    assert seen.longest <= 0.5 * board.period * CLOCK_HZ
     assert board.remote.fault_log() == []
 
 

@@ -70,6 +70,17 @@ def test_a_trip_ends_the_pulses_within_two_periods_and_holds(board, sensor, gate
     assert logged(board) == [fault] * len(PHASES)
 
 
+def test_one_false_reading_or_one_false_bus_sensor_stops_nothing(board):
+    for sensor, periods in (("output_current", 1), ("pv_voltage", 1), ("bus_voltage", 4)):
+        board.pico.force(**{sensor: 4095})
+        board.pico.run(periods * board.period)
+        board.pico.force()
+        board.pico.run(0.01)
+        assert board.pico.time - board.pico.pin(board.wiring["gates"]["pv"]).last_high < board.period
+    board.pico.run(0.15)
+    assert logged(board) == []
+
+
 @pytest.mark.parametrize("deed", ["exception", "out_of_memory"])
 def test_an_exception_leaves_everything_low_until_it_is_cleared(board, deed):
     misbehave(board.pico, deed)
@@ -82,8 +93,8 @@ def test_an_exception_leaves_everything_low_until_it_is_cleared(board, deed):
     board.run_until_switching()
 
 
-def test_an_exception_in_the_interrupt_leaves_the_gates_low_within_three_periods(board):
-    misbehave(board.pico, "exception_in_interrupt")
+def test_an_interrupt_that_is_lost_leaves_the_gates_low_within_three_periods(board):
+    misbehave(board.pico, "interrupt_lost")
     stopped = last_interrupt(board)
     board.pico.run(0.4)
     assert_all_low(board, stopped + 3 * board.period)

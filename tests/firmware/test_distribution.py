@@ -16,13 +16,16 @@ MODULES = sorted(
 
 
 @pytest.mark.parametrize(
-    ("word", "architecture"), [(0x1306, "armv6m"), (0x2B06, "xtensawin"), (0x12F06, "rv32imc")]
+    ("word", "architecture"),
+    [(0x1306, "armv6m"), (0x1F06, "armv7emsp"), (0x2B06, "xtensawin"), (0x12F06, "rv32imc")],
 )
 def test_all_firmware_compiles_for(word, architecture):
     target = MpyFormat.decode(word)
     assert target == MpyFormat("6.3", architecture)
     compiled = compile_firmware(target)
     expected = {name[:-2] + "mpy" for name in MODULES} - {"duoboost/hardware/main.mpy"}
+    if not architecture.startswith("arm"):
+        expected = {name for name in expected if "/rp2040/" not in name}
     assert set(compiled) == expected
     # The header of a file with machine code repeats the interpreter's own word.
     header = compiled["duoboost/control/fast/regulator.mpy"][:3]

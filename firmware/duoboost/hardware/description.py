@@ -1,6 +1,7 @@
 """The board's description, which `duoboost flash` writes from a board file that it has checked."""
 
 import json
+import sys
 
 VERSION = 1
 PATH = "/board.json"
@@ -18,6 +19,32 @@ SWITCH_NAMES = (
 INPUT_NAMES = ("tank_full", "feed_pressure_low")
 
 DUMP_FREQUENCY = 500  # Hz: its switch is driven through a slow optocoupler
+
+
+def misfit(board: dict, machine: str) -> str:
+    """A sentence when `machine`, MicroPython's name for the board, is not the one described.
+
+    Another chip has other things at the same addresses, and another board on the same pins.
+    """
+    name, chip = (" with " + machine).split(" with ")[-2:]
+    if chip.replace("-", "").lower() != board["chip"]:
+        return "the board is '%s', but board file '%s' is for the %s." % (
+            machine,
+            board["name"],
+            board["chip"],
+        )
+    if board.get("machine", name) != name:
+        return "the board is a '%s', but the machine of board file '%s' is '%s'." % (
+            name,
+            board["name"],
+            board["machine"],
+        )
+    return ""
+
+
+def check_machine(board: dict) -> None:
+    if reason := misfit(board, sys.implementation._machine):
+        raise ValueError(reason + " Run `duoboost flash` with the right --board.")
 
 
 def read(path: str = PATH) -> dict:

@@ -4,15 +4,28 @@ import gc
 import struct
 import time
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 HEALTH = 0x20
 # Free heap in bytes; then, since the last request, the longest slow tick in microseconds, and the
 # fast loop's calls with the milliseconds in which they were counted.
 FORMAT = "<IIII"
+# A request with this payload also gets, since the last such one: late duties, scans that the ADC was
+# not ready for, the interrupt's latest end in thousandths of a period, and the flash cache's hits
+# and accesses. Release 0.1.0 ignores the payload, and its host sends none.
+WITH_TIMING = b"\1"
+TIMING_FORMAT = "<IIIII"
+_WORD = 0xFFFFFFFF
 _LONGEST_SPAN_MS = 3_600_000
 
 
 class Health:
-    def __init__(self) -> None:
+    def __init__(self, timing: "Callable[[], tuple[int, ...]] | None" = None) -> None:
+        """`timing` is the chip's, if it can time its interrupt."""
+        self._timing = timing
+        self._late = self._unready = 0
         self._longest = self._calls = self._span = 0
         self._last_tick = 0
 
@@ -33,4 +46,9 @@ class Health:
         gc.collect()
         reply = struct.pack(FORMAT, gc.mem_free(), self._longest, self._calls, self._span)
         self._longest = self._calls = self._span = 0
+        if payload == WITH_TIMING and self._timing:
+            late, unready, latest, hits, accesses = self._timing()
+            more = (late - self._late & _WORD, unready - self._unready & _WORD)
+            self._late, self._unready = late, unready
+            reply += struct.pack(TIMING_FORMAT, more[0], more[1], latest, hits, accesses)
         return reply

@@ -27,7 +27,7 @@ class MainLoop:
         self._port = SerialPort(chip.host_present)
         self._platform = BoardPlatform(board, chip, self._port)
         self.device = Device(self._port.write, board["name"], self._platform)
-        self._health = Health()
+        self._health = Health(getattr(chip, "timing", None))
         self.device.handlers[HEALTH] = self._health.report
         self._halted = False  # by a fault that the fast loop cannot be trusted to act on
         self._capturing = False

@@ -14,18 +14,18 @@ def run() -> None:
     """Run the converter. However this ends, every output is low and the watchdog is stopped."""
     micropython.alloc_emergency_exception_buf(100)
     board = description.read()
+    description.check_machine(board)  # before any pin is touched
     pins = Pins(board)  # first, since loading the rest takes a while
 
     # MicroPython never moves an object. Left to collect only when full, it would strew the
     # firmware over the whole heap, with no gap of even 2 kB.
     gc.threshold(_LOADING_BYTES)
-    from duoboost.hardware import compiler_check
-    from duoboost.hardware.main_loop import MainLoop
-
-    if board["chip"] == "rp2040":
+    if board["chip"].startswith("rp"):  # early, so that the rest reuses the heap that it frees
         from duoboost.hardware.rp2040 import Chip
     else:
         from duoboost.hardware.esp32 import Chip
+    from duoboost.hardware import compiler_check
+    from duoboost.hardware.main_loop import MainLoop
 
     compiler_check.check()
     chip = Chip(board)

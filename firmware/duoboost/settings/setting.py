@@ -6,6 +6,11 @@ index. The firmware then needs no floats, which differ between chips and desktop
 
 
 class Setting:
+    # Most rows keep these, and on a board each attribute of a row takes heap.
+    meaning = ""
+    step = 1
+    choices: tuple[str, ...] = ()
+
     def __init__(
         self, name: str, unit: str, default: float, low: float, high: float, meaning: str
     ) -> None:
@@ -14,9 +19,8 @@ class Setting:
         self.default = round(default * 1000)
         self.low = round(low * 1000)
         self.high = round(high * 1000)
-        self.meaning = meaning
-        self.step = 1
-        self.choices: tuple[str, ...] = ()
+        if meaning:
+            self.meaning = meaning
 
 
 def whole(name: str, unit: str, default: int, low: int, high: int, meaning: str) -> Setting:

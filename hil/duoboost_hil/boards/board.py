@@ -32,6 +32,7 @@ class Board:
     inputs: Mapping[str, int]
     reserved: tuple[int, ...]
     settings: Mapping[str, float | str]  # the board's own defaults, in natural units
+    machine: str = ""  # MicroPython's name for the board; "" for any with this chip
 
     def uses(self) -> list[Use]:
         tables = {"gates": self.gates, "outputs": self.outputs, "inputs": self.inputs}
@@ -47,6 +48,7 @@ class Board:
             "version": description.VERSION,
             "name": self.name,
             "chip": self.chip,
+            **({"machine": self.machine} if self.machine else {}),
             "gates": dict(self.gates),
             "multiplexer": list(self.multiplexer),
             "sensors": {

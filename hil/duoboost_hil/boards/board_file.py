@@ -25,7 +25,7 @@ _GATES = ("pv", "wind")
 _OUTPUTS = ("speed", "dump", *SWITCH_NAMES, "led")
 _OPTIONAL_SENSORS = ("battery_soc",)
 _TOP_LEVEL = (
-    *("version", "title", "chip", "adc_volts", "reserved", "multiplexer"),
+    *("version", "title", "chip", "machine", "adc_volts", "reserved", "multiplexer"),
     *("gates", "sensors", "outputs", "inputs", "settings"),
 )
 _HIGHEST_PIN = 99
@@ -69,6 +69,7 @@ def load_board(name: str | Path) -> Board:
         name=re.sub(r"[^A-Za-z0-9.-]", "_", path.stem)[:32],
         title=top.text("title", ""),
         chip=chip,
+        machine=top.text("machine", ""),
         gates=_pins(top, "gates", _GATES, required=True),
         multiplexer=_pin_list(top, "multiplexer", _MOST_SELECT_PINS),
         sensors=sensors,

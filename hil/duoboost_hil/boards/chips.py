@@ -1,6 +1,6 @@
 """What each microcontroller's pins can do.
 
-From the RP2040 datasheet, and the GPIO tables of Espressif's ESP-IDF programming guide.
+From the RP2040 and RP2350 datasheets, and the GPIO tables of Espressif's ESP-IDF programming guide.
 """
 
 from collections.abc import Iterable, Mapping
@@ -28,6 +28,12 @@ CHIPS = {
         pins=frozenset(range(30)),
         analogue=(26, 27, 28, 29),
         pwm_slices=8,
+    ),
+    "rp2350": Chip(  # the RP2350A, on its Arm cores
+        adc_volts=3.3,
+        pins=frozenset(range(30)),
+        analogue=(26, 27, 28, 29),
+        pwm_slices=8,  # its other four reach only the RP2350B's further pins
     ),
     "esp32": Chip(
         adc_volts=2.45,

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from duoboost.hardware.health import FORMAT, HEALTH
+from duoboost.hardware.health import FORMAT, HEALTH, TIMING_FORMAT, WITH_TIMING
 from duoboost_hil.client.link import Link
 
 __all__ = ["Health", "read_health"]
@@ -16,8 +16,19 @@ class Health:
     free_heap: int  # bytes, after a garbage collection
     longest_slow_tick: float  # seconds, the fast loop's interruptions included
     loop_rate: float  # Hz, as counted; 0 when no slow tick has passed
+    # The rest are None from an ESP32, and from release 0.1.0.
+    late_duties: int | None = None  # written over half a loop period after the readings
+    unready_scans: int | None = None  # which the ADC was too slow for, so the gates were held low
+    longest_interrupt: float | None = None  # share of a loop period, its wait to start included
+    cache_hits: int | None = None
+    cache_accesses: int | None = None  # each stops at 2**32 - 1, after about a minute
 
 
 def read_health(link: Link) -> Health:
-    heap, longest, calls, span = struct.unpack(FORMAT, link.request(HEALTH))
-    return Health(heap, longest / 1e6, 1000 * calls / span if span else 0.0)
+    reply = link.request(HEALTH, WITH_TIMING)
+    heap, longest, calls, span = struct.unpack_from(FORMAT, reply)
+    basics = heap, longest / 1e6, 1000 * calls / span if span else 0.0
+    if not (timing := reply[struct.calcsize(FORMAT) :]):
+        return Health(*basics)
+    late, unready, latest, hits, accesses = struct.unpack_from(TIMING_FORMAT, timing)
+    return Health(*basics, late, unready, latest / 1000, hits, accesses)

@@ -54,6 +54,7 @@ class EmulatedConverter:
 
         pico.power_cycle()
         pico.wire(self.wiring)
+        self._stale_before = pico.stale_periods(self.wiring["gates"]["pv"])
         frequency = float(firmware_settings(scenario)["pwm_frequency"])
         self.period = CLOCK_HZ // frequency / CLOCK_HZ
         pico.connect_plant(self._advance, frequency, self._rig.readings.tolist())
@@ -108,8 +109,8 @@ class EmulatedConverter:
         return self.pico.interrupt(_DMA_INTERRUPT, _MICROPYTHONS_DMA_INTERRUPT)
 
     def late_duties(self) -> int:
-        """The PV gate's periods so far that began before their duty was written. It is due first."""
-        return self.pico.stale_periods(self.wiring["gates"]["pv"])
+        """Periods that the PV gate began with no new duty. A stop of the fast loop adds a few."""
+        return self.pico.stale_periods(self.wiring["gates"]["pv"]) - self._stale_before
 
     def gate_off_delay(self, sensor: str, gates: Sequence[str], phase: float, hold: int) -> float:
         """PWM periods from a full-scale reading to the end of these gates' last pulse.

@@ -98,11 +98,17 @@ def health(
         time.sleep(duration)
         found = read_health(remote.link)
     fast_enough = found.loop_rate >= _LEAST_RATE_SHARE * wanted
-    keeps_up = fast_enough and found.longest_slow_tick < TICK_MS / 1000
+    on_time = not (found.late_duties or found.unready_scans)
+    keeps_up = fast_enough and on_time and found.longest_slow_tick < TICK_MS / 1000
     if as_json:
         print_json(asdict(found) | {"wanted_loop_rate": wanted, "keeps_up": keeps_up})
     else:
         print(f"Fast loop: {found.loop_rate:.0f} Hz of {wanted:.0f} Hz")
+        if found.longest_interrupt is not None:
+            print(f"Longest interrupt: {found.longest_interrupt:.0%} of a period")
+            print(f"Late duties: {found.late_duties}")
+        if found.unready_scans:
+            print(f"Scans that the ADC was too slow for: {found.unready_scans}")
         print(f"Longest slow tick: {1000 * found.longest_slow_tick:.1f} ms of {TICK_MS} ms")
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")

@@ -10,7 +10,7 @@ import mpy_cross
 
 import duoboost
 from duoboost_host.flashing import machine_code
-from duoboost_host.flashing.prose import without_prose
+from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 
 FIRMWARE = Path(duoboost.__file__).parent
@@ -73,7 +73,7 @@ def check_compiler(banner: str, version: str) -> None:
 def _text_for_the_board(source: Path) -> str:
     if source == FIRMWARE / machine_code.GENERATED:
         return machine_code.fresh(FIRMWARE)
-    return without_prose(source.read_text(encoding="utf-8"))
+    return slimmed(source.read_text(encoding="utf-8"))
 
 
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:

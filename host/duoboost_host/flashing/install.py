@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from duoboost.hardware.description import misfit
 from duoboost_hil.boards.board import Board
 from duoboost_host.flashing.compiler import START_UP, MpyFormat, compile_firmware
 from duoboost_host.flashing.repl import Interpreter, Repl
@@ -62,13 +63,9 @@ def install(repl: Repl, board: Board, show: Progress) -> Installed:
 
 
 def wrong_chip(interpreter: Interpreter, board: Board) -> str:
-    """A sentence when the board file is for another chip, whose pins would mean other things."""
-    if interpreter.machine.replace("-", "").lower().endswith(f" {board.chip}"):
-        return ""
-    return (
-        f"the board is {interpreter.machine!r}, but board file '{board.name}' is for the "
-        f"{board.chip}. Check --board and --port."
-    )
+    """A sentence when the board file is for another board, whose pins would mean other things."""
+    reason = misfit(board.description(), interpreter.machine)
+    return reason and f"{reason} Check --board and --port."
 
 
 def _check_fit(repl: Repl, interpreter: Interpreter, board: Board) -> None:

@@ -19,7 +19,7 @@ from duoboost_sim.files.errors import UserError
 
 _POLL_S = 0.25
 _RESET_S = 0.5  # a board is still at its REPL for a moment after it is told to reset
-_DOWNLOAD = "https://micropython.org/download/RPI_PICO/"
+_DOWNLOAD = "https://micropython.org/download/"
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Flashed:
 
 def find_target(wanted: str | None, board: Board) -> str:
     """The port of a board that already runs MicroPython."""
-    if not wanted and board.chip == "rp2040" and uf2.boot_drives():
+    if not wanted and board.chip in uf2.DRIVES and uf2.boot_drives():
         raise UserError(
             f"a board is in boot mode and needs MicroPython. Download its .uf2 from {_DOWNLOAD} "
             "and give it with --image."
@@ -44,11 +44,11 @@ def install_micropython(
     image: Path, drive: Path | None, wanted: str | None, board: Board, patience: float
 ) -> str:
     """Write a UF2 image to the board's boot drive, and return the port on which it comes back."""
-    if board.chip != "rp2040":
-        raise UserError("--image is for RP2040 boards. Put MicroPython on an ESP32 with esptool.")
+    if board.chip not in uf2.DRIVES:
+        raise UserError("--image is for Picos. Put MicroPython on an ESP32 with esptool.")
     content = uf2.read_image(image, board.chip)
     if drive is not None and not uf2.is_boot_drive(drive):
-        raise UserError(f"{drive} is not an RP2040's boot drive. Give the folder of RPI-RP2.")
+        raise UserError(f"{drive} is not a boot drive. Give the folder of {uf2.DRIVES[board.chip]}.")
     drives = [drive] if drive else uf2.boot_drives()
     if len(drives) > 1:
         listed = ", ".join(map(str, drives))
@@ -66,6 +66,8 @@ def install_micropython(
         port = find_port(wanted)
         wanted = _lasting_name(port)
         drives = [_enter_boot_mode(port, board, patience)]
+    if not uf2.is_boot_drive(drives[0], board.chip):  # it would ignore the image
+        raise UserError(f"the board at {drives[0]} has no {board.chip}. Check --board.")
     others = {other.port for other in attached_boards()}
     uf2.write_image(content, drives[0])
     for _ in _polls(patience):
@@ -90,8 +92,8 @@ def _enter_boot_mode(port: str, board: Board, patience: float) -> Path:
         if drives := uf2.boot_drives():
             return drives[0]
     raise UserError(
-        "the board is in boot mode, but its drive RPI-RP2 is not mounted. Mount it, and give the "
-        "folder with --drive."
+        f"the board is in boot mode, but its drive {uf2.DRIVES[board.chip]} is not mounted. "
+        "Mount it, and give the folder with --drive."
     )
 
 

@@ -15,8 +15,15 @@ MAX_IMAGE_BYTES = 32 * 2**20
 _BLOCK = struct.Struct("<8I476xI")
 _MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
 _HAS_FAMILY = 0x2000
-_FAMILIES = {0xE48BFF56: "rp2040", 0xE48BFF59: "rp2350", 0x1C5F21B0: "esp32", 0xC47E5767: "esp32s3"}
-_RP2040_DRIVE = "Board-ID: RPI-RP2"
+_FAMILIES = {
+    0xE48BFF56: "rp2040",
+    0xE48BFF59: "rp2350",
+    0xE48BFF5A: "the rp2350's RISC-V cores",
+    0x1C5F21B0: "esp32",
+    0xC47E5767: "esp32s3",
+}
+# The chips that show a boot drive, and its name, which is also its Board-ID.
+DRIVES = {"rp2040": "RPI-RP2", "rp2350": "RP2350"}
 
 
 def read_image(path: Path, chip: str) -> bytes:
@@ -63,11 +70,13 @@ def fat_mounts(table: str) -> list[Path]:
     ]
 
 
-def is_boot_drive(folder: Path) -> bool:
+def is_boot_drive(folder: Path, chip: str | None = None) -> bool:
+    """Of this chip, or of any."""
     try:
-        return _RP2040_DRIVE in (folder / "INFO_UF2.TXT").read_text(errors="replace")
+        info = (folder / "INFO_UF2.TXT").read_text(errors="replace")
     except OSError:
         return False
+    return any(f"Board-ID: {name}" in info for own, name in DRIVES.items() if chip in (own, None))
 
 
 def boot_drives() -> list[Path]:

@@ -6,7 +6,7 @@ import sys
 import pytest
 from serial.tools import list_ports
 
-from duoboost.hardware.health import FORMAT, HEALTH
+from duoboost.hardware.health import FORMAT, HEALTH, TIMING_FORMAT
 from duoboost_hil.boards.board_file import load_board
 from tests.command_line import duoboost, refusal
 from tests.served_board import running_board, served
@@ -15,7 +15,7 @@ from tests.served_board import running_board, served
 def test_list_names_the_shipped_boards(capsys, monkeypatch):
     monkeypatch.setattr(list_ports, "comports", list)
     listed = json.loads(duoboost(capsys, "board", "list", "--json").stdout)
-    assert sorted(listed["boards"]) == ["esp32", "esp32-s3", "pico"]
+    assert sorted(listed["boards"]) == ["esp32", "esp32-s3", "pico", "pico-w", "pico2"]
 
 
 def test_a_copy_is_a_board_and_overwrites_nothing(capsys, tmp_path):
@@ -42,6 +42,18 @@ def test_health_fails_a_board_that_falls_behind(capsys, ticks, longest_us, statu
         run = duoboost(capsys, *command)
     assert run.returncode == status
     assert f"{ticks} Hz of 18000 Hz" in run.stdout
+
+
+@pytest.mark.parametrize(("late", "unready", "status"), [(0, 0, 0), (3, 0, 1), (0, 2, 1)])
+def test_health_fails_a_board_with_late_duties_or_a_slow_adc(capsys, late, unready, status):
+    board = running_board()
+    reply = struct.pack(FORMAT, 9000, 20_000, 18_000, 1000)
+    reply += struct.pack(TIMING_FORMAT, late, unready, 240, 99, 100)
+    board.device.handlers[HEALTH] = lambda _: reply
+    with served(board) as port:
+        run = duoboost(capsys, "board", "health", "--port", port, "--duration", 0.5)
+    assert run.returncode == status
+    assert f"Longest interrupt: 24% of a period\nLate duties: {late}" in run.stdout
 
 
 def test_the_virtual_board_starts_its_plant_and_cleans_up(capsys, tmp_path):

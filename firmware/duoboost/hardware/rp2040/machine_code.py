@@ -43,10 +43,17 @@ def _differs(path: str, wanted: int) -> bool:
     return crc != wanted
 
 
+def _discard(module: object, name: str) -> None:
+    setattr(module, name, None)  # MicroPython's tables hold on to a deleted value
+    delattr(module, name)
+
+
 def _load() -> tuple[bytes, int, int, int]:
     __import__(_MODULE)
-    generated = sys.modules.pop(_MODULE)  # its text is twice the size of the code
-    delattr(sys.modules["duoboost.hardware.rp2040"], "generated")
+    generated = sys.modules[_MODULE]
+    sys.modules[_MODULE] = None  # type: ignore  # its text is twice the size of the code
+    del sys.modules[_MODULE]
+    _discard(sys.modules["duoboost.hardware.rp2040"], "generated")
     package = __file__.rsplit("/", 3)[0]
     for name, crc in generated.SOURCES:
         if _differs(package + "/" + name, crc):
@@ -75,9 +82,9 @@ def _replace_viper() -> None:
     """A simulation then runs what the gates do, and the viper code is collected."""
     for name in dir(regulator):
         if name[0] == "_" and name[1] != "_" and callable(getattr(regulator, name)):
-            delattr(regulator, name)
+            _discard(regulator, name)
     regulator.step, regulator.take_sums = step, take_sums
-    del capture.record
+    _discard(capture, "record")
 
 
 _replace_viper()

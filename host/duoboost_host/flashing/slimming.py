@@ -1,0 +1,66 @@
+"""Leaving out of a firmware module what the board never uses, and would keep in its heap."""
+
+import ast
+import keyword
+from collections.abc import Iterator
+
+# Calls whose last argument is a setting's meaning or a fault's advice.
+_ENDS_IN_PROSE = {"Setting", "whole", "choice", "Fault"}
+
+Edit = tuple[ast.stmt | ast.expr, str]
+
+
+def _prose(tree: ast.Module) -> Iterator[Edit]:
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(ast.Name(name), [*_, ast.Constant() | ast.BinOp() as text], []):
+                if name in _ENDS_IN_PROSE:
+                    yield text, '""'
+            case ast.Assign([ast.Name("meaning")], ast.Constant() as text):
+                yield text, '""'
+
+
+def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
+    """Imports for type checkers, and stand-ins for what MicroPython's compiler knows by name."""
+    for node in tree.body:
+        match node:
+            case ast.If(ast.Name("TYPE_CHECKING"), _, []) | ast.ImportFrom("duoboost.viper"):
+                yield node, "pass"
+
+
+def _private_numbers(tree: ast.Module) -> Iterator[Edit]:
+    """As a `const`, such a number needs neither a name nor a place among the module's globals."""
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    for node in tree.body:
+        match node:
+            case ast.Assign([ast.Name(name) as target], ast.Constant(int(number)) as value):
+                others = [n for n in names if n.id == name and n is not target]
+                settled = all(isinstance(n.ctx, ast.Load) and n.lineno > node.lineno for n in others)
+                if name.startswith("_") and name.isupper() and settled:
+                    yield value, f"const({number})"
+
+
+def _shared_strings(tree: ast.Module) -> Iterator[Edit]:
+    """MicroPython keeps one copy of a string that has been a name, and of others one for each use.
+
+    So the docstring makes way for a function, never kept, that names the settings and the like.
+    """
+    strings = {n.value for n in ast.walk(tree) if isinstance(n, ast.Constant)}
+    words = {text for text in strings if isinstance(text, str) and text.isascii()}
+    names = sorted(word for word in words if word.isidentifier() and not keyword.iskeyword(word))
+    if names and ast.get_docstring(tree):
+        yield tree.body[0], f"lambda _: _.{'.'.join(names)}"
+
+
+def slimmed(source: str) -> str:
+    """Every line keeps its number, for tracebacks."""
+    tree, lines = ast.parse(source), source.encode().split(b"\n")
+    edits = [*_prose(tree), *_for_cpython(tree), *_private_numbers(tree), *_shared_strings(tree)]
+    for node, text in sorted(edits, key=lambda e: (e[0].lineno, e[0].col_offset), reverse=True):
+        first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
+        text += "\n" * (last - first)
+        if isinstance(node, ast.expr) and last > first:
+            text = f"({text})"
+        joined = lines[first][: node.col_offset] + text.encode() + lines[last][node.end_col_offset :]
+        lines[first : last + 1] = joined.split(b"\n")
+    return b"\n".join(lines).decode()
