@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Mapping
 from pathlib import Path
 
+import mpy_cross
 import numpy as np
 from mpremote.transport_serial import SerialTransport
 
@@ -20,7 +21,6 @@ _CYCLES_A_MICROSECOND = CLOCK_HZ // 1_000_000
 _TOOLS = f"""
 import gc, time, uctypes
 from array import array
-from duoboost.control.fast import regulator
 
 @micropython.viper
 def repeat(function, argument):
@@ -35,14 +35,26 @@ def timed(function, argument):
 """
 
 # asm_thumb has no blx, so it is given as data. The block is (words, the code's address).
-_CALL_C = """
+_CALL = """
 @micropython.asm_thumb
 def step(r0):
     ldr(r1, [r0, 4])
     ldr(r0, [r0, 0])
     data(2, 0x4788)
-block = array("I", [uctypes.addressof(words), uctypes.addressof(code) | 1])
+block = array("I", [uctypes.addressof(words), uctypes.addressof(code) + entry])
 """
+_OWN_CODE = """
+from duoboost.hardware.rp2040 import machine_code
+code, entry = machine_code._code, machine_code._STEP - uctypes.addressof(machine_code._code)
+"""
+
+
+def _compiled(viper: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "in_viper.py")
+        source.write_text(viper)
+        subprocess.run([str(mpy_cross.mpy_cross), "-march=armv6m", source], check=True)
+        return source.with_suffix(".mpy").read_bytes()
 
 
 def _machine_code(source: str) -> bytes:
@@ -64,13 +76,15 @@ def control_law(repl: SerialTransport, shared: array) -> dict[str, tuple[float, 
     outputs = slice(r.PV_DUTY, r.DUMP + 1)
     # Readings and the regulator's memory are floats; so is all that is computed from them.
     as_floats = f"words = list(words)\nfor i in range({r.BATTERY_SOC + 1}): words[i] *= 1.0\n"
-    code = f"code = bytearray({_machine_code(_translations.as_c())!r})\n"
+    code = f"code, entry = bytearray({_machine_code(_translations.as_c())!r}), 1\n"
     ways = {
         "float MicroPython": (as_floats + _translations.as_float_python(), "words", 200),
         "integer MicroPython": (_translations.as_integer_python(), "words", 0),
-        "viper": ("step = regulator.step", "uctypes.addressof(words)", 0),
-        "C, -O2": (code + _CALL_C, "uctypes.addressof(block)", 0),
+        "viper": ("from in_viper import step", "uctypes.addressof(words)", 0),
+        "C, -O2": (code + _CALL, "uctypes.addressof(block)", 0),
+        "the firmware's code": (_OWN_CODE + _CALL, "uctypes.addressof(block)", 0),
     }
+    repl.fs_writefile("in_viper.mpy", _compiled(_translations.as_viper()), chunk_size=1024)
     repl.exec(_TOOLS)
     figures = {}
     for name, (source, argument, tolerance) in ways.items():

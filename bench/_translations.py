@@ -6,6 +6,7 @@ import functools
 import inspect
 
 from duoboost.control.fast import regulator
+from duoboost_host.flashing.inlining import inlined
 
 _C_OPERATORS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.LShift: "<<", ast.RShift: ">>"},
@@ -29,10 +30,16 @@ class _Constants(ast.NodeTransformer):
 
 
 def _step() -> ast.FunctionDef:
-    (function,) = ast.parse(inspect.getsource(regulator.step)).body
-    assert isinstance(function, ast.FunctionDef)
+    body = ast.parse(inlined(inspect.getsource(regulator))).body
+    (function,) = (n for n in body if isinstance(n, ast.FunctionDef) and n.name == "step")
     function.decorator_list, function.args.args[0].annotation = [], None
     return _Constants().visit(function)
+
+
+def as_viper() -> str:
+    function = _step()
+    function.args.args[0].annotation = ast.Name("ptr32")
+    return "@micropython.viper\n" + ast.unparse(function)
 
 
 def _c(node: ast.AST) -> str:

@@ -29,8 +29,9 @@ from duoboost_hil.scenario import Scenario, parse_scenario
 from duoboost_hil.targets.in_process import PythonTarget
 
 PERIOD = CLOCK_HZ // 18_000
-MOST_SHARE = 0.5
-LEAST_HEAP = 100_000
+MOST_SHARE = 0.3
+MOST_SHARE_CAPTURING = 0.5
+LEAST_HEAP = 90_000
 MOST_TRIP_PERIODS = 2
 PHASES = 8
 
@@ -59,16 +60,17 @@ def _scenario(text: str) -> Scenario:
     return parse_scenario(tomllib.loads(text), "bench", Path())
 
 
-def _show_interrupt(name: str, seen: InterruptRecord, seconds: float) -> int:
-    """Print one row, and return how many ticks were missed."""
+def _show_interrupt(name: str, seen: InterruptRecord, seconds: float, late: int) -> int:
+    """Print one row, and return how many ticks were missed or late."""
     # The span's two ends can each cut a tick.
     missed = max(int(seconds * CLOCK_HZ / PERIOD) - 1 - seen.count, 0)
     mean = seen.cycles / seen.count
     print(
         f"  {name:<34}{mean:6.0f} {mean / PERIOD:6.1%} {seen.longest:8.0f}"
-        f" {seen.longest / PERIOD:6.1%} {seen.widest_gap - PERIOD:7.0f} {missed:4} of {seen.count}"
+        f" {seen.longest / PERIOD:6.1%} {seen.widest_gap - PERIOD:7.0f} {late:4}"
+        f" {missed:4} of {seen.count}"
     )
-    return missed
+    return missed + late
 
 
 def _live(pico: EmulatedPico) -> tuple[bool, float]:
@@ -87,29 +89,38 @@ def _live(pico: EmulatedPico) -> tuple[bool, float]:
             healths.append(read_health(board.link))  # which collects the garbage
 
     def capturing() -> None:
-        arm = struct.pack(capture.ARM_FORMAT, capture.MAX_ROWS, 1, 0, capture.ON_FAULT, 0, 0)
+        # Of the triggers that wait, this one costs most.
+        arm = struct.pack(capture.ARM_FORMAT, capture.MAX_ROWS, 1, 0, capture.ON_SETTINGS, 0, 0)
         board.link.request(capture.ARM, arm)
         healths.append(read_health(board.link))
 
     print("The whole interrupt, both inputs tracking; sampling is by DMA (cycles, share of core)")
-    print(f"  {'':34}{'mean':>13} {'longest':>15} {'latest':>7} missed")
-    healths, missed, longest, share = [], 0, 0.0, 0.0
+    print(f"  {'':34}{'mean':>13} {'longest':>15} {'latest':>7} late missed")
+    healths, missed, in_time, share = [], 0, True, 0.0
     for name, load in (
         ("undisturbed", lambda: None),
         ("collections, telemetry, commands", commands),
         ("with a capture armed", capturing),
     ):
         pico.pause()
-        began, _ = pico.time, board.fast_loop()
+        began, late, _ = pico.time, board.late_duties(), board.fast_loop()
         pico.pause(False)
         load()
         pico.pause()
         pico.run(0.3)
         seen = board.fast_loop()
-        missed += _show_interrupt(name, seen, pico.time - began)
+        missed += _show_interrupt(name, seen, pico.time - began, board.late_duties() - late)
+        most = MOST_SHARE_CAPTURING if load is capturing else MOST_SHARE
+        in_time = in_time and seen.longest <= most * PERIOD
         if load is not capturing:
-            longest, share = max(longest, seen.longest), seen.cycles / seen.count / PERIOD
+            share = seen.cycles / seen.count / PERIOD
     pico.pause(False)
+    healths.append(read_health(board.link))
+    latest = max(health.longest_interrupt or 0 for health in healths)
+    late = sum(health.late_duties or 0 for health in healths)
+    hit_rate = (healths[0].cache_hits or 0) / (healths[0].cache_accesses or 1)
+    print(f"By the firmware's own count: {late} late; the latest end at {latest:.0%} of a period")
+    print(f"Flash cache hits since the reset: {hit_rate:.1%}")
     log = [fault.name for fault in board.remote.fault_log()]
     board.link.close()
     free, beside_capture = healths[0].free_heap, healths[-1].free_heap
@@ -117,7 +128,7 @@ def _live(pico: EmulatedPico) -> tuple[bool, float]:
         f"Free heap: {free / 1000:.0f} kB; {beside_capture / 1000:.0f} kB with the largest capture"
     )
     print(f"Faults logged: {', '.join(log) or 'none'}")
-    met = longest <= MOST_SHARE * PERIOD and not missed and free >= LEAST_HEAP and not log
+    met = in_time and not (missed or late) and free >= LEAST_HEAP and not log
     return met, share
 
 

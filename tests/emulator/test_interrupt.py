@@ -41,10 +41,10 @@ def test_a_stock_board_has_100_kb_free_and_a_stop_leaves_dma_and_the_vector_tabl
     vector = lambda line: pico.read_word(pico.read_word(0xE000ED08) + 4 * (16 + line))  # noqa: E731
     with connect(pico) as link:
         assert read_health(link).free_heap >= 100_000
-    assert vector(12) != vector(13)  # which nothing uses
+    assert vector(12) != vector(19)  # SPI1's, which nothing uses
     assert 12 <= pico.read_word(0x4004C004) <= 18  # the ADC's offset, with no plant
     with repl(pico) as prompt:
-        assert vector(12) == vector(13)
+        assert vector(12) == vector(19)
         assert pico.read_word(0x5000042C) == 0x0000FFFF
         assert pico.read_word(0x50000414) == pico.read_word(0xE000E100) & 1 << 12 == 0
 

@@ -76,7 +76,9 @@ def test_one_false_reading_or_one_false_bus_sensor_stops_nothing(board):
         board.pico.run(periods * board.period)
         board.pico.force()
         board.pico.run(0.01)
-        assert board.pico.time - board.pico.pin(board.wiring["gates"]["pv"]).last_high < board.period
+        assert (
+            board.pico.time - board.pico.pin(board.wiring["gates"]["pv"]).last_high < board.period
+        )
     board.pico.run(0.15)
     assert logged(board) == []
 

@@ -12,9 +12,9 @@ HEALTH = 0x20
 # Free heap in bytes; then, since the last request, the longest slow tick in microseconds, and the
 # fast loop's calls with the milliseconds in which they were counted.
 FORMAT = "<IIII"
-# A request with this payload also gets, since the last such one: late duties, scans that the ADC was
-# not ready for, the interrupt's latest end in thousandths of a period, and the flash cache's hits
-# and accesses. Release 0.1.0 ignores the payload, and its host sends none.
+# A request with this payload also gets, since the last such one: late duties, scans that the ADC
+# was not ready for, the interrupt's latest end in thousandths of a period, and the flash cache's
+# hits and accesses. Release 0.1.0 ignores the payload, and its host sends none.
 WITH_TIMING = b"\1"
 TIMING_FORMAT = "<IIIII"
 _WORD = 0xFFFFFFFF

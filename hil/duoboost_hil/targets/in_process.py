@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -47,9 +48,13 @@ class DevicePort:
 @functools.cache
 def _machine_code() -> Any:
     import numba
+    from numba.extending import register_jitable
 
     from duoboost_hil.targets import viper_casts  # noqa: F401
 
+    for name, part in vars(regulator).items():
+        if name.startswith("_") and inspect.isfunction(part):
+            register_jitable(forceinline=True)(part)
     return numba.cfunc(numba.void(numba.types.CPointer(numba.int32)), cache=True)(regulator.step)
 
 

@@ -13,7 +13,9 @@ def register(app: typer.Typer) -> None:
 
 
 def flash(
-    board: Annotated[str, typer.Option(help="pico, pico-w, pico2, esp32, esp32-s3, or your own board file.")],
+    board: Annotated[
+        str, typer.Option(help="pico, pico-w, pico2, esp32, esp32-s3, or your own board file.")
+    ],
     port: Port = None,
     settings: Annotated[Path | None, typer.Option(help="A settings file to store.")] = None,
     image: Annotated[

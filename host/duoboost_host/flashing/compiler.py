@@ -10,12 +10,14 @@ import mpy_cross
 
 import duoboost
 from duoboost_host.flashing import machine_code
+from duoboost_host.flashing.inlining import inlined
 from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 
 FIRMWARE = Path(duoboost.__file__).parent
 START_UP = FIRMWARE / "hardware" / "main.py"  # goes to the board's root, as source
 
+_REGULATOR = FIRMWARE / "control" / "fast" / "regulator.py"
 _PICO_LAYER = FIRMWARE / "hardware" / "rp2040"  # it has Thumb assembly
 _OLDEST_COMPILER = (1, 28)  # hardware/compiler_check.py says why
 
@@ -73,11 +75,12 @@ def check_compiler(banner: str, version: str) -> None:
 def _text_for_the_board(source: Path) -> str:
     if source == FIRMWARE / machine_code.GENERATED:
         return machine_code.fresh(FIRMWARE)
-    return slimmed(source.read_text(encoding="utf-8"))
+    text = source.read_text(encoding="utf-8")
+    return slimmed(inlined(text) if source == _REGULATOR else text)
 
 
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
-    """Every firmware module that the chip can use, keyed by its path under the board's library folder."""
+    """Every module that the chip can use, keyed by its path under the board's library folder."""
     command = [_compiler(target.version), f"-march={target.architecture}"]
     compiled = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -90,8 +93,9 @@ def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
                 text.write_text(_text_for_the_board(source), encoding="utf-8")
             except SyntaxError as error:
                 raise UserError(f"{name} does not compile: {error}") from None
+            short = "/".join(source.parts[-2:])  # for tracebacks; it stays in the heap
             run = subprocess.run(
-                [*command, "-s", name, "-o", output, text], capture_output=True, text=True
+                [*command, "-s", short, "-o", output, text], capture_output=True, text=True
             )
             if run.returncode:
                 reason = " ".join(run.stderr.split("\n", 1)[-1].split())

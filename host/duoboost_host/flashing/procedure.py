@@ -48,7 +48,9 @@ def install_micropython(
         raise UserError("--image is for Picos. Put MicroPython on an ESP32 with esptool.")
     content = uf2.read_image(image, board.chip)
     if drive is not None and not uf2.is_boot_drive(drive):
-        raise UserError(f"{drive} is not a boot drive. Give the folder of {uf2.DRIVES[board.chip]}.")
+        raise UserError(
+            f"{drive} is not a boot drive. Give the folder of {uf2.DRIVES[board.chip]}."
+        )
     drives = [drive] if drive else uf2.boot_drives()
     if len(drives) > 1:
         listed = ", ".join(map(str, drives))

@@ -35,7 +35,9 @@ def _private_numbers(tree: ast.Module) -> Iterator[Edit]:
         match node:
             case ast.Assign([ast.Name(name) as target], ast.Constant(int(number)) as value):
                 others = [n for n in names if n.id == name and n is not target]
-                settled = all(isinstance(n.ctx, ast.Load) and n.lineno > node.lineno for n in others)
+                settled = all(
+                    isinstance(n.ctx, ast.Load) and n.lineno > node.lineno for n in others
+                )
                 if name.startswith("_") and name.isupper() and settled:
                     yield value, f"const({number})"
 
@@ -61,6 +63,8 @@ def slimmed(source: str) -> str:
         text += "\n" * (last - first)
         if isinstance(node, ast.expr) and last > first:
             text = f"({text})"
-        joined = lines[first][: node.col_offset] + text.encode() + lines[last][node.end_col_offset :]
+        joined = (
+            lines[first][: node.col_offset] + text.encode() + lines[last][node.end_col_offset :]
+        )
         lines[first : last + 1] = joined.split(b"\n")
     return b"\n".join(lines).decode()

@@ -47,7 +47,9 @@ def compile_thumb(intermediate: str) -> Code:
 def _sections(elf: bytes) -> list[_Section]:
     start, size, count = struct.unpack_from("<I10xHH", elf, 32)
     rows = (struct.unpack_from("<4xII4xIIII", elf, start + size * n) for n in range(count))
-    return [_Section(k, flags, elf[at : at + n], link, info) for k, flags, at, n, link, info in rows]
+    return [
+        _Section(k, flags, elf[at : at + n], link, info) for k, flags, at, n, link, info in rows
+    ]
 
 
 def _link(elf: bytes) -> Code:

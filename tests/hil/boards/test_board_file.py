@@ -31,7 +31,8 @@ def edited(folder, board, key, value):
 
 def test_the_checkout_s_boards_are_the_shipped_ones():
     assert shipped_boards() == {
-        name: ROOT / f"boards/{name}.toml" for name in ("esp32", "esp32-s3", "pico")
+        name: ROOT / f"boards/{name}.toml"
+        for name in ("esp32", "esp32-s3", "pico", "pico-w", "pico2")
     }
     assert load_board("ESP32_S3").chip == "esp32s3"
     with pytest.raises(UserError, match="Did you mean 'pico'"):

@@ -82,7 +82,8 @@ def test_a_board_is_installed_then_updated_with_nothing_lost(
     (tmp_path / "gains.toml").write_text("[settings]\nkp = 12\nbus_voltage_full_scale = 349\n")
 
     first = report(capsys, *flash, "--settings", tmp_path / "gains.toml")
-    assert len(list(root.glob("lib/**/*.mpy"))) == len(compiler.sources())
+    usable = [path for path in compiler.sources() if path.parent.name != "rp2040"]  # not on x64
+    assert len(list(root.glob("lib/**/*.mpy"))) == len(usable)
     assert (root / "main.py").read_bytes() == compiler.START_UP.read_bytes()
     assert (root / first["old_main"]).read_text() == "print('mine')\n"
     assert json.loads((root / "board.json").read_text())["gates"] == {"pv": 2, "wind": 4}
@@ -187,7 +188,26 @@ def test_a_running_pico_is_sent_into_boot_mode_for_an_image(capsys, plug_in, fla
 def test_an_image_goes_to_no_other_folder(capsys, flash, tmp_path):
     (tmp_path / "pico.uf2").write_bytes(image())
     said = refusal(capsys, *flash, "--image", tmp_path / "pico.uf2", "--drive", tmp_path)
-    assert "not an RP2040's boot drive" in said
+    assert "not a boot drive" in said
+
+
+def test_an_image_goes_to_no_other_chips_drive(capsys, tmp_path):
+    (tmp_path / "drive/INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
+    (tmp_path / "pico.uf2").write_bytes(image())
+    assert "--image" in refusal(capsys, "flash", "--board", "pico2")
+    said = refusal(capsys, "flash", "--board", "pico", "--image", tmp_path / "pico.uf2")
+    assert "has no rp2040" in said and not (tmp_path / "drive/micropython.uf2").exists()
+
+
+def test_an_rp2350_image_may_begin_with_a_block_for_any_chip(tmp_path):
+    (tmp_path / "image.uf2").write_bytes(content := image(0xE48BFF57)[:512] + image(RP2350))
+    assert uf2.read_image(tmp_path / "image.uf2", "rp2350") == content
+
+
+def test_a_pico_w_is_not_flashed_as_a_pico(capsys, plug_in, flash):
+    root = plug_in(machine="Raspberry Pi Pico W with RP2040")
+    assert "Pico W" in refusal(capsys, *flash)
+    assert not list(root.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -88,3 +88,4 @@ def _replace_viper() -> None:
 
 
 _replace_viper()
+_differs = _discard = _load = _replace_viper = None  # type: ignore  # and so are these

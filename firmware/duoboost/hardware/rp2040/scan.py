@@ -48,7 +48,7 @@ def _write_both(first: ptr32, first_value: int, second: ptr32, second_value: int
 
 
 def _registers(channel: rp2.DMA) -> int:
-    return DMA + _CHANNEL_SIZE * channel.channel
+    return DMA + _CHANNEL_SIZE * channel.channel  # type: ignore
 
 
 def _groups(board: dict) -> list[tuple[int, list[tuple[int, int]]]]:
