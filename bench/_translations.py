@@ -6,7 +6,7 @@ import functools
 import inspect
 
 from duoboost.control.fast import regulator
-from duoboost_host.flashing.inlining import inlined
+from duoboost_hil.targets.inlining import inlined
 
 _C_OPERATORS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.LShift: "<<", ast.RShift: ">>"},

@@ -11,7 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import duoboost
+from duoboost.control.fast import regulator
 from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.targets.inlining import inlined
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
 from duoboost_sim.files.errors import UserError
@@ -62,6 +64,12 @@ def environment() -> dict[str, str]:
     return os.environ | {"MICROPYPATH": str(Path(duoboost.__file__).parents[1])}
 
 
+def _inline_the_regulator() -> str:
+    """As `duoboost flash` does. With its calls, a step would take seven times as long."""
+    text = inlined(Path(regulator.__file__).read_text(encoding="utf-8"))
+    return f"from duoboost.control.fast import regulator\nexec({text!r}, regulator.__dict__)\n"
+
+
 class Interpreter:
     """One MicroPython process at a time, running `script` on the far end of a link."""
 
@@ -79,7 +87,7 @@ class Interpreter:
             link = open_port(os.ttyname(near))
             os.set_blocking(far, False)
             self.process = subprocess.Popen(
-                [*interpreter(), "-c", self._script],
+                [*interpreter(), "-c", _inline_the_regulator() + self._script],
                 stdin=far,
                 stdout=self._errors,
                 stderr=self._errors,

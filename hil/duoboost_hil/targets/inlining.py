@@ -7,9 +7,11 @@ returns from inside a loop.
 import ast
 import copy
 
-from duoboost_host.flashing.viper_source import refusal
+from duoboost_sim.files.errors import UserError
 
-_MODULE = "duoboost.control.fast.regulator"
+
+def _refusal(node: ast.stmt | ast.expr, reason: str) -> UserError:
+    return UserError(f"regulator.py, line {node.lineno}: {reason}, or it cannot be inlined.")
 
 
 def _returns(node: ast.AST) -> bool:
@@ -24,7 +26,7 @@ def _without_returns(body: list[ast.stmt], result: ast.expr | None) -> list[ast.
             return [*body[:place], *last] or [ast.Pass()]
         if _returns(node):
             if not isinstance(node, ast.If):
-                raise refusal(_MODULE, node, "has a return in it")
+                raise _refusal(node, "a part must not return from inside a loop")
             yes, no = (
                 _without_returns([*branch, *copy.deepcopy(body[place + 1 :])], result)
                 for branch in (node.body, node.orelse)
@@ -54,7 +56,7 @@ class _Inline(ast.NodeTransformer):
             ) if name in self._parts:
                 return self._body(name, given, result)
             case ast.Call(ast.Name(name)) if name in self._parts:
-                raise refusal(_MODULE, node, "must be a statement, or be assigned as `int(...)`")
+                raise _refusal(node, f"write `{name}(...)` or `name = int({name}(...))`")
         return self.generic_visit(node)
 
     def _body(self, name: str, given: list[ast.expr], result: ast.expr | None) -> list[ast.stmt]:
