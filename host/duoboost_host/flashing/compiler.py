@@ -9,8 +9,8 @@ from pathlib import Path
 import mpy_cross
 
 import duoboost
-from duoboost_host.flashing import machine_code
 from duoboost_hil.targets.inlining import inlined
+from duoboost_host.flashing import machine_code
 from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 

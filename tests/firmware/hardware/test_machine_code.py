@@ -19,9 +19,9 @@ from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.running.simulation import firmware_settings, simulate
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
+from duoboost_hil.targets.inlining import inlined
 from duoboost_host.flashing import compiler, machine_code
 from duoboost_host.flashing.compiler import FIRMWARE, MpyFormat
-from duoboost_hil.targets.inlining import inlined
 from duoboost_sim.files.errors import UserError
 from tests.firmware.control.fast.test_fast_loop_limits import extreme_settings
 from tests.firmware.thumb_core import Core

@@ -9,8 +9,8 @@ from tests.hil_command import hil_with_changed_firmware
 BREAKS = {
     "sign of kp": (
         "fast/regulator",
-        "x * s[KP] >> 6",
-        "(0 - x) * s[KP] >> 6",
+        "error * s[KP] >> 6",
+        "(0 - error) * s[KP] >> 6",
         "input_steps",
         "bus_voltage",
     ),
@@ -21,7 +21,7 @@ BREAKS = {
         "en50530_static",
         "pv_power",
     ),
-    "no shedding": ("fast/regulator", "x -= s[SHED_BOTTOM]", "x = 4095", "overload", "bus_voltage"),
+    "no shedding": ("fast/regulator", "above * s[SHED_GAIN]", "0", "overload", "bus_voltage"),
 }
 
 

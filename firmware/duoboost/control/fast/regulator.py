@@ -7,6 +7,9 @@ it allocates nothing, no intermediate passes 31 bits, and it never reads back a 
 
 Readings are 12-bit counts and shares of time are 0..65535. A suffix _Qn marks n fraction bits.
 A slot marked "x2" is followed by its twin for the wind input.
+
+`step` gives the order of the work, and each private function is one part of it. No chip pays for
+those calls: they are inlined, if written as `_part(...)` or `name = int(_part(...))`.
 """
 
 from duoboost.viper import const, micropython, ptr32, uint
@@ -58,8 +61,7 @@ SUM_DISAGREED = const(40)  # x2
 SUM_STAGE = const(42)  # x2, in the bus sensor's counts
 SUMS_END = const(44)
 
-# The rest of what each input's pass uses most. It reaches the 32 slots from _NEAR in the same way.
-_NEAR = const(32)
+# What else each input keeps, and is told.
 _FLOOR_INTEGRAL_Q24 = const(44)  # x2
 _LAST_AMPS = const(46)  # x2
 _SETTLED = const(48)  # x2: the feed-forward that C1 and C2 are charged for
@@ -79,8 +81,7 @@ FLOOR_KP = const(70)  # x2
 FLOOR_KI = const(72)  # x2
 LIFT_Q8 = const(74)  # x2: the stage's output while its switch is on, in bus counts for each count
 
-# What the bus's pass uses. It reaches the 32 slots from _FAR in the same way.
-_FAR = const(76)
+# The bus's settings, and what it keeps.
 SETPOINT_Q8 = const(76)
 SHED_BOTTOM = const(77)  # for the slow rate's answer alone
 SHED_GAIN = const(78)
@@ -144,6 +145,7 @@ _MOST_OVERSHOOT_Q4 = const(224)  # 1.2 V over the reference, from where a duty m
 _LOADED = const(96)  # 47 mA from each stage
 _JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
 _DOUBTED = const(8192)
+_SWITCHING = const(4)  # beside the bits of CURTAILED: some gate has a duty
 _CHARGING = const(3)  # a rise of more than this in one period is 8 A into the input capacitors
 _OVERLOAD_HIT = const(32)  # it leaks by 1 a period
 _OVERLOAD_TRIP = const(256)
@@ -152,72 +154,129 @@ _SETTLE_SHIFT = const(5)  # C1 and C2 recharge in about 32 periods
 
 @micropython.viper
 def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
-    # Compiled viper keeps only `s` and `x` in registers, so the work goes through those two.
-    whole = s
-    far = ptr32(uint(s) + 4 * _FAR)
-    x = s[COUNT]
-    if x >= far[COUNT_LIMIT - _FAR]:
+    if s[COUNT] >= s[COUNT_LIMIT]:
         s[TRIPS] = s[TRIPS] | TRIP_STALL
-        s[PV_DUTY] = 0
-        s[WIND_DUTY] = 0
-        s[SPEED] = 0
+        s[PV_DUTY] = s[WIND_DUTY] = s[SPEED] = 0
         s[DUMP] = FULL
         return
-    s[COUNT] = x + 1
+    s[COUNT] = s[COUNT] + 1
+    s[SUM_SOC] = s[SUM_SOC] + s[BATTERY_SOC]
+    s[SUM_OUTPUT] = s[SUM_OUTPUT] + s[OUTPUT_CURRENT]
+    s[SUM_BUS] = s[SUM_BUS] + s[BUS_VOLTAGE]
 
-    x = s[BATTERY_SOC]
-    s[SUM_SOC] = s[SUM_SOC] + x
-    x = s[OUTPUT_CURRENT]
-    s[SUM_OUTPUT] = s[SUM_OUTPUT] + x
-    amps = x
-    x = s[BUS_VOLTAGE]
-    s[SUM_BUS] = s[SUM_BUS] + x
-    bus = x
-    first = s[STAGE_VOLTAGE]
-    x = s[STAGE_VOLTAGE + 1]
-    alive = s[_ALIVE]
+    first = int(_stage_voltage(s, 0))
+    second = int(_stage_voltage(s, 1))
+    barred = int(_guard_output(s, first, second))
+    bus = int(_vote(s, first, second))
+    error = int(_bus_error(s, bus))
+    effort = int(_effort(s, error))
+    # A wrong reading can ask for any duty. The bus says how fast it may really rise, if at all.
+    rise = (error + _MOST_OVERSHOOT_Q4) * s[RISE_GAIN] >> 4
+    amps = (s[_HELD_OUTPUT] - s[OUTPUT_ZERO]) * s[LOAD_SHARE_Q10 + s[_ALIVE]] >> 10
+    pulses = WIDEST_PULSE + PULSE_TABLE if amps > _LOADED else WIDEST_PULSE
+    load = int(_load_factor(s, amps, bus))
 
-    # Three sensors read the bus. Bring the stages' two to its scale.
-    s = ptr32(uint(s) + 4 * _NEAR)
-    x = (x * s[STAGE_SCALE_Q12 + 1 - _NEAR] + s[STAGE_BIAS_Q12 + 1 - _NEAR] >> 12) - STAGE_RAISED
-    if x < 0:
-        x = 0
-    s[SUM_STAGE + 1 - _NEAR] = s[SUM_STAGE + 1 - _NEAR] + x
-    second = x
-    x = (first * s[STAGE_SCALE_Q12 - _NEAR] + s[STAGE_BIAS_Q12 - _NEAR] >> 12) - STAGE_RAISED
-    if x < 0:
-        x = 0
-    s[SUM_STAGE - _NEAR] = s[SUM_STAGE - _NEAR] + x
-    first = x
+    alive = ruled = c = 0
+    dump = s[DUMP_WANTED]
+    while c < 2:
+        own = ptr32(uint(s) + (c << 2))  # the slots marked x2, for this input
+        readings = ptr32(uint(own) + (c << 2))
+        volts = readings[PV_VOLTAGE] & 4095
+        last = own[_LAST_VOLTS] & (_DOUBTED - 1)
+        if volts > own[VOLTAGE_TRIP]:
+            barred |= c + 1
+        volts = int(_guard_voltage(s, own, c, volts, last))
+        if volts > own[DUMP_START]:
+            share = (volts - own[DUMP_START]) * DUMP_GAIN
+            if share > dump:
+                dump = share
 
-    # One alarming reading skips a pulse. Only two in a row, or two sensors, do more than that.
-    s = far
-    barred = 0  # a bit for each input
-    if bus > s[BUS_CEILING - _FAR]:
-        barred = 3
-    x = s[_HELD_OUTPUT - _FAR]
-    if amps > s[OUTPUT_TRIP - _FAR]:
-        barred = 3
-        if x > s[OUTPUT_TRIP - _FAR]:
-            whole[TRIPS] = whole[TRIPS] | TRIP_SHORT
-    x -= x >> 3  # a reading that drops out must not take the feed-forward with it
-    if amps < x:
-        amps = x
-    s[_HELD_OUTPUT - _FAR] = amps
+        amps = readings[PV_CURRENT]
+        own[SUM_CURRENT] = own[SUM_CURRENT] + amps
+        limit = own[_LAST_DUTY]
+        if amps <= own[CURRENT_TRIP]:
+            limit = int(_limit_current(own, amps, rise))
+        # The sensor is ahead of the input capacitors, which a rising source charges, as may a
+        # tracked one whose gate is already off.
+        elif volts <= last + _CHARGING and (limit or not own[FLOOR_Q4]):
+            barred |= c + 1
+            limit = int(_count_overload(s, own, c))
+        own[_LAST_AMPS] = amps
 
-    x = s[DISAGREEMENT - _FAR]
-    if first > bus + x or first < bus - x:
-        whole[SUM_DISAGREED] = whole[SUM_DISAGREED] + 1
-        if first > s[BUS_CEILING - _FAR]:
+        if own[ENABLED] == PROBING:
+            volts = own[VOLTAGE_TRIP]
+        elif volts < own[VOLTAGE_MINIMUM]:
+            volts = last if last >= own[VOLTAGE_MINIMUM] else 0
+        if not volts or not own[ENABLED] or s[TRIPS] & (_STOPS_BOTH | _STOPS_ONE << c):
+            own[PV_DUTY] = own[_LAST_DUTY] = own[_FLOOR_INTEGRAL_Q24] = 0
+            own[SUM_LIMITED] = own[SUM_LIMITED] + 1
+        else:
+            alive += c + 1
+            row = ptr32(uint(s) + ((volts >> 6) + c * VOLTAGE_TABLE << 2))
+            if row[CEILING] < limit:
+                limit = row[CEILING]
+            duty = int(_feed_forward(own, row, volts))
+            limit = int(_limit_pulse(s, own, pulses, volts, bus, limit))
+            limit = int(_hold_floor(own, volts, limit))
+            bits = int(_choose(own, c, (duty * load >> 12) + effort, limit, barred, volts))
+            ruled |= bits
+        c += 1
+    s[_ALIVE] = alive
+    s[CURTAILED] = ruled & 3
+
+    if ruled & (3 if error > 0 else _SWITCHING):
+        _integrate(s, error)
+    _shed(s, bus)
+    if dump >> 16:
+        dump = FULL
+    s[DUMP] = dump
+    s[SUM_DUMP] = s[SUM_DUMP] + dump
+
+
+@micropython.viper
+def _stage_voltage(s: ptr32, c: int) -> int:
+    """Three sensors read the bus. This is a stage's, on the bus sensor's scale."""
+    volts = s[STAGE_VOLTAGE + c] * s[STAGE_SCALE_Q12 + c] + s[STAGE_BIAS_Q12 + c] >> 12
+    volts -= STAGE_RAISED
+    if volts < 0:
+        volts = 0
+    s[SUM_STAGE + c] = s[SUM_STAGE + c] + volts
+    return volts
+
+
+@micropython.viper
+def _guard_output(s: ptr32, first: int, second: int) -> int:
+    """A bit for each input that skips this pulse. Only two readings in a row do more than that."""
+    bus = s[BUS_VOLTAGE]
+    barred = 3 if bus > s[BUS_CEILING] else 0
+    low = bus - s[DISAGREEMENT]
+    high = bus + s[DISAGREEMENT]
+    if first > high or first < low:
+        s[SUM_DISAGREED] = s[SUM_DISAGREED] + 1
+        if first > s[BUS_CEILING]:
             barred |= 1
-    if second > bus + x or second < bus - x:
-        whole[SUM_DISAGREED + 1] = whole[SUM_DISAGREED + 1] + 1
-        if second > s[BUS_CEILING - _FAR]:
+    if second > high or second < low:
+        s[SUM_DISAGREED + 1] = s[SUM_DISAGREED + 1] + 1
+        if second > s[BUS_CEILING]:
             barred |= 2
 
-    # The vote: with the stages' readings trimmed to agree, the middle one of the three is the bus.
-    first += s[STAGE_TRIM - _FAR] - STAGE_RAISED
-    second += s[STAGE_TRIM + 1 - _FAR] - STAGE_RAISED
+    amps = s[OUTPUT_CURRENT]
+    held = s[_HELD_OUTPUT]
+    if amps > s[OUTPUT_TRIP]:
+        barred = 3
+        if held > s[OUTPUT_TRIP]:
+            s[TRIPS] = s[TRIPS] | TRIP_SHORT
+    held -= held >> 3  # a reading that drops out must not take the feed-forward with it
+    s[_HELD_OUTPUT] = held if amps < held else amps
+    return barred
+
+
+@micropython.viper
+def _vote(s: ptr32, first: int, second: int) -> int:
+    """With the stages' readings trimmed to agree, the middle one of the three is the bus."""
+    bus = s[BUS_VOLTAGE]
+    first += s[STAGE_TRIM] - STAGE_RAISED
+    second += s[STAGE_TRIM + 1] - STAGE_RAISED
     if first > bus:
         if second > bus:
             bus = first if first < second else second
@@ -227,260 +286,203 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         bus = first if first > second else second
         if bus < 0:
             bus = 0
+    return bus
 
-    # The feed-forward duty is a table of input voltage times a table of load.
-    x = amps
-    x -= s[OUTPUT_ZERO - _FAR]
-    x = x * s[LOAD_SHARE_Q10 - _FAR + alive] >> 10
-    pulses = WIDEST_PULSE + PULSE_TABLE if x > _LOADED else WIDEST_PULSE
-    if x >> 11:
-        x = 0 if x < 0 else 2047
-    if bus < 1024:  # a low bus takes the same current at a far smaller duty
-        x = x * bus >> 10
-    row = ptr32(uint(s) + (x >> 6 << 2) + 4 * (LOAD_FACTOR_Q12 - _FAR))
-    x &= 63
-    x *= row[1] - row[0]
-    load = row[0] + (x >> 6)
 
-    knee = bus + s[PULSE_KNEE - _FAR]
-    x = s[_LAST_BUS - _FAR]
-    s[_LAST_BUS - _FAR] = bus
-    if x > s[BUS_TRIP - _FAR] and bus > s[BUS_TRIP - _FAR]:
-        whole[TRIPS] = whole[TRIPS] | TRIP_BUS
-    if x < bus:
-        x = bus
+@micropython.viper
+def _bus_error(s: ptr32, bus: int) -> int:
+    """In Q4, from a reference that ramps and is never far above the bus. Also the bus's trip."""
+    last = s[_LAST_BUS]
+    s[_LAST_BUS] = bus
+    if bus > s[BUS_TRIP] and last > s[BUS_TRIP]:
+        s[TRIPS] = s[TRIPS] | TRIP_BUS
 
-    # Soft start: the reference ramps, and is never far above the bus.
-    if alive:
-        limit = x + (MAX_ERROR_Q4 >> 4) << 8
+    if s[_ALIVE]:
+        highest = (last if last > bus else bus) + (MAX_ERROR_Q4 >> 4) << 8
+        reference = s[_REFERENCE_Q8]
     else:
-        limit = bus << 8
-        whole[_REFERENCE_Q8] = limit
-        whole[_INTEGRAL_Q28] = _INTEGRAL_ZERO
-    x = whole[_REFERENCE_Q8]
-    if whole[CURTAILED] or bus << 8 > x:  # else the bus lags, and would later leap after it
-        x += s[RAMP_Q8 - _FAR]
-    if x > limit:
-        x = limit
-    if x > s[SETPOINT_Q8 - _FAR]:
-        x = s[SETPOINT_Q8 - _FAR]
-    whole[_REFERENCE_Q8] = x
-    x >>= 4
-    x -= bus << 4
-    if x < -MAX_ERROR_Q4:
-        x = -MAX_ERROR_Q4
-    elif x > MAX_ERROR_Q4:
-        x = MAX_ERROR_Q4
-    error = x
-    # A wrong reading can ask for any duty. The bus says how fast it may really rise, if at all.
-    rise = (x + _MOST_OVERSHOOT_Q4) * s[RISE_GAIN - _FAR] >> 4
+        highest = reference = bus << 8
+        s[_INTEGRAL_Q28] = _INTEGRAL_ZERO
+    if s[CURTAILED] or bus << 8 > reference:  # else the bus lags, and would later leap after it
+        reference += s[RAMP_Q8]
+    if reference > highest:
+        reference = highest
+    if reference > s[SETPOINT_Q8]:
+        reference = s[SETPOINT_Q8]
+    s[_REFERENCE_Q8] = reference
 
-    x = x * s[KP - _FAR] >> 6
-    x += (whole[_INTEGRAL_Q28] - _INTEGRAL_ZERO) >> 12
-    whole[PI_DUTY] = x
-    effort = x
-    if s[PROBE_STEP_Q24 - _FAR]:
-        x = (s[_PROBE_PHASE_Q24 - _FAR] + s[PROBE_STEP_Q24 - _FAR]) & 0xFFFFFF
-        s[_PROBE_PHASE_Q24 - _FAR] = x
-        x = s[SINE - _FAR + (x >> 18)] - FULL
-        whole[PROBE] = x
-        effort += x
+    error = (reference >> 4) - (bus << 4)
+    if error < -MAX_ERROR_Q4:
+        error = -MAX_ERROR_Q4
+    elif error > MAX_ERROR_Q4:
+        error = MAX_ERROR_Q4
+    return error
 
-    alive = 0
-    ruled = 0  # bits 0 and 1: CURTAILED; bit 2: some gate is switching
-    dump = whole[DUMP_WANTED]
-    c = 0
-    while c < 2:
-        # Pointers to this input's twins make every index a constant, at a third of the cost.
-        x = c << 2
-        s = ptr32(uint(whole) + x + x)
-        volts = s[PV_VOLTAGE] & 4095
-        amps = s[PV_CURRENT]
-        own = ptr32(uint(whole) + x)
-        s = ptr32(uint(own) + 4 * _NEAR)
 
-        x = volts
-        s[SUM_VOLTAGE - _NEAR] = s[SUM_VOLTAGE - _NEAR] + x
-        last = s[_LAST_VOLTS - _NEAR]
-        s[_LAST_VOLTS - _NEAR] = x
-        if x > s[VOLTAGE_TRIP - _NEAR]:
-            barred |= c + 1
-        if x - last + _JUMP >> 9:  # a jump is believed when the next reading jumps too
-            if last < _DOUBTED:
-                s[_LAST_VOLTS - _NEAR] = last + _DOUBTED
-                volts = x = last
-            else:
-                last -= _DOUBTED
-        if x > s[VOLTAGE_TRIP - _NEAR] and last > s[VOLTAGE_TRIP - _NEAR]:
-            whole[TRIPS] = whole[TRIPS] | (TRIP_VOLTAGE << c)
-        if x > s[DUMP_START - _NEAR]:
-            x = (x - s[DUMP_START - _NEAR]) * DUMP_GAIN
-            if x > dump:
-                dump = x
+@micropython.viper
+def _effort(s: ptr32, error: int) -> int:
+    """The duty that the bus PI and the probe's sine add to the feed-forward."""
+    effort = (error * s[KP] >> 6) + (s[_INTEGRAL_Q28] - _INTEGRAL_ZERO >> 12)
+    s[PI_DUTY] = effort
+    if s[PROBE_STEP_Q24]:
+        phase = (s[_PROBE_PHASE_Q24] + s[PROBE_STEP_Q24]) & 0xFFFFFF
+        s[_PROBE_PHASE_Q24] = phase
+        probe = s[SINE + (phase >> 18)] - FULL
+        s[PROBE] = probe
+        effort += probe
+    return effort
 
-        x = amps
-        s[SUM_CURRENT - _NEAR] = s[SUM_CURRENT - _NEAR] + x
-        if x > s[CURRENT_TRIP - _NEAR]:
-            # The sensor is ahead of the input capacitors, which a rising source charges, as may a
-            # tracked one whose gate is already off. Else skip the pulse, and trip if it recurs.
-            limit = s[_LAST_DUTY - _NEAR]
-            if volts <= last + _CHARGING and (limit or not s[FLOOR_Q4 - _NEAR]):
-                barred |= c + 1
-                x = s[_OVERLOAD - _NEAR]
-                if x > _OVERLOAD_HIT >> 1:
-                    limit = 0
-                if x < _OVERLOAD_TRIP:
-                    s[_OVERLOAD - _NEAR] = x + _OVERLOAD_HIT
-                else:
-                    whole[TRIPS] = whole[TRIPS] | (TRIP_CURRENT << c)
-        else:
-            # The current limit is a PI in steps from the last duty, so it cannot wind up.
-            x = (s[_LAST_AMPS - _NEAR] - x << 2) - x
-            x += s[CURRENT_LIMIT - _NEAR]
-            if x > rise:
-                x = rise
-            limit = x + s[_LAST_DUTY - _NEAR]
-            x = s[_OVERLOAD - _NEAR]
-            if x:  # each skipped pulse folds the limit back for a while
-                limit -= x << 4
-                s[_OVERLOAD - _NEAR] = x - 1
-        s[_LAST_AMPS - _NEAR] = amps
 
-        x = volts
-        if s[ENABLED - _NEAR] == PROBING:
-            volts = x = s[VOLTAGE_TRIP - _NEAR]
-        elif x < s[VOLTAGE_MINIMUM - _NEAR]:
-            volts = x = last if last >= s[VOLTAGE_MINIMUM - _NEAR] else 0
-        if (
-            not x
-            or not s[ENABLED - _NEAR]
-            or (whole[TRIPS] and whole[TRIPS] & (_STOPS_BOTH | _STOPS_ONE << c))
-        ):
-            own[PV_DUTY] = s[_LAST_DUTY - _NEAR] = 0
-            s[_FLOOR_INTEGRAL_Q24 - _NEAR] = 0
-            s[SUM_LIMITED - _NEAR] = s[SUM_LIMITED - _NEAR] + 1
-            c += 1
-            continue
-        alive = c + 1 + alive
+@micropython.viper
+def _load_factor(s: ptr32, amps: int, bus: int) -> int:
+    """The feed-forward duty is a table of input voltage times this, in Q12, for a stage's load."""
+    if amps >> 11:
+        amps = 0 if amps < 0 else 2047
+    if bus < 1024:  # a low bus takes the same current at a far smaller duty
+        amps = amps * bus >> 10
+    row = ptr32(uint(s) + (amps >> 6 << 2) + 4 * LOAD_FACTOR_Q12)
+    return row[0] + ((amps & 63) * (row[1] - row[0]) >> 6)
 
-        # The stage feeds the bus while its switch is on, and only time limits that current.
-        x = x * s[LIFT_Q8 - _NEAR] >> 8
-        x -= knee
-        if x > 0:
-            x >>= 6
-            x = whole[pulses + (x if x < PULSE_TABLE else PULSE_TABLE - 1)]
-            if x < limit:
-                limit = x
 
-        x = volts >> 6
-        x += c * VOLTAGE_TABLE
-        row = ptr32(uint(whole) + (x + FEEDFORWARD << 2))
-        x = row[CEILING - FEEDFORWARD]
-        if x < limit:
-            limit = x
-        x = volts & 63
-        x *= row[1] - row[0]
-        x >>= 6
-        x += row[0]
+@micropython.viper
+def _guard_voltage(s: ptr32, own: ptr32, c: int, volts: int, last: int) -> int:
+    """The input voltage to work with. A jump is believed when the next reading jumps too."""
+    own[SUM_VOLTAGE] = own[SUM_VOLTAGE] + volts
+    if volts - last + _JUMP >> 9 and not own[_LAST_VOLTS] & _DOUBTED:
+        own[_LAST_VOLTS] = last + _DOUBTED
+        volts = last
+    else:
+        own[_LAST_VOLTS] = volts
+    if volts > own[VOLTAGE_TRIP] and last > own[VOLTAGE_TRIP]:
+        s[TRIPS] = s[TRIPS] | (TRIP_VOLTAGE << c)
+    return volts
 
-        # After a fall in input, C1 and C2 must charge before any power passes, so push harder.
-        # During a rise, lead the sample, since this duty takes effect a period later.
-        duty = x
-        x -= s[_SETTLED - _NEAR]
-        if x > 0:
-            s[_SETTLED - _NEAR] = (x >> _SETTLE_SHIFT) + 1 + s[_SETTLED - _NEAR]
-        else:
-            s[_SETTLED - _NEAR] = duty
-            x *= 3
-        x += duty
-        x = x * load >> 12
-        duty = x + effort
 
-        held = 0
-        if s[FLOOR_Q4 - _NEAR]:
-            x = volts << 4
-            x -= s[FLOOR_Q4 - _NEAR]
-            if x > MAX_FLOOR_ERROR_Q4:
-                x = MAX_FLOOR_ERROR_Q4
-            elif x < -MAX_FLOOR_SHORTFALL_Q4:
-                x = -MAX_FLOOR_SHORTFALL_Q4
-            above = x
-            x = x * s[FLOOR_KI - _NEAR] >> 4
-            x += s[_FLOOR_INTEGRAL_Q24 - _NEAR]
-            if x < 0:
-                x = 0
-            held = x
-            x = s[FLOOR_KP - _NEAR]
-            x = x * above >> 8
-            x += held >> 8
-            if x < limit:
-                limit = x
-        else:
-            above = 0
+@micropython.viper
+def _limit_current(own: ptr32, amps: int, rise: int) -> int:
+    """The most duty that the current allows: a PI in steps from the last, so it cannot wind up."""
+    change = (own[_LAST_AMPS] - amps << 2) + own[CURRENT_LIMIT] - amps
+    limit = own[_LAST_DUTY] + (rise if change > rise else change)
+    overload = own[_OVERLOAD]
+    if overload:  # each skipped pulse folds the limit back for a while
+        limit -= overload << 4
+        own[_OVERLOAD] = overload - 1
+    return limit
 
-        x = duty
-        if x <= 0:
-            ruled = c + 1 | ruled
-            x = 0
-        elif x <= limit:
-            ruled = c + 5 | ruled
-        else:
-            ruled |= 4
-            s[SUM_LIMITED - _NEAR] = s[SUM_LIMITED - _NEAR] + 1
-            x = limit
-            if x < 0:
-                x = 0
-        s[_LAST_DUTY - _NEAR] = x  # a skipped pulse leaves no mark on the next
-        if barred and barred & c + 1:
-            own[PV_DUTY] = 0
-        else:
-            own[PV_DUTY] = x
-            s[SUM_DUTY - _NEAR] = s[SUM_DUTY - _NEAR] + x
 
-        # The floor's integral may pass the duty only while the floor itself holds the duty down.
-        x <<= 8
-        if x < held and above > 0:
-            held -= held - x >> 2
-        s[_FLOOR_INTEGRAL_Q24 - _NEAR] = held
-        c += 1
+@micropython.viper
+def _count_overload(s: ptr32, own: ptr32, c: int) -> int:
+    """An over-current skips this pulse, and trips if it recurs. Returns the duty's limit."""
+    overload = own[_OVERLOAD]
+    if overload < _OVERLOAD_TRIP:
+        own[_OVERLOAD] = overload + _OVERLOAD_HIT
+    else:
+        s[TRIPS] = s[TRIPS] | (TRIP_CURRENT << c)
+    return 0 if overload > _OVERLOAD_HIT >> 1 else own[_LAST_DUTY]
 
-    s = whole
-    s[_ALIVE] = alive
-    s[CURTAILED] = ruled & 3
 
-    x = error
-    if ruled & (3 if x > 0 else 4):
-        x *= far[KI - _FAR]
-        x >>= far[KI_SHIFT - _FAR]
-        x += s[_INTEGRAL_Q28]
-        if x < 0:
-            x = 0
-        elif x > 2 * _INTEGRAL_ZERO:
-            x = 2 * _INTEGRAL_ZERO
-        s[_INTEGRAL_Q28] = x
+@micropython.viper
+def _feed_forward(own: ptr32, row: ptr32, volts: int) -> int:
+    """The duty for this input voltage, before the load's factor."""
+    duty = row[FEEDFORWARD]
+    duty += (volts & 63) * (row[FEEDFORWARD + 1] - duty) >> 6
+    gap = duty - own[_SETTLED]
+    if gap > 0:  # after a fall in input, C1 and C2 must charge before any power passes
+        own[_SETTLED] = own[_SETTLED] + (gap >> _SETTLE_SHIFT) + 1
+    else:  # during a rise, lead the sample, since this duty takes effect a period later
+        own[_SETTLED] = duty
+        gap *= 3
+    return duty + gap
 
-    # The bus holds a few milliseconds of load, so shedding cannot wait for the slow loop.
-    # A drive follows late, so it is shed by where the bus is heading: the gap of two filters.
-    s = far
-    x = (bus << 8) - s[_QUICK_Q8 - _FAR]
-    x = (x * s[QUICK_Q10 - _FAR] >> 10) + s[_QUICK_Q8 - _FAR]
-    s[_QUICK_Q8 - _FAR] = x
-    x -= s[_RECENT_Q8 - _FAR]
-    x = x * s[RECENT_Q10 - _FAR] >> 10
-    s[_RECENT_Q8 - _FAR] = x + s[_RECENT_Q8 - _FAR]
-    x = (x * s[SHED_LEAD - _FAR] >> 8) + bus - s[SHED_TOP - _FAR]
-    x = x * s[SHED_GAIN - _FAR] if x < 0 else 0
-    s = whole
-    x += s[SPEED_WANTED]
-    if x < 0:
-        x = 0
-    s[SPEED] = x
-    s[SUM_SPEED] = s[SUM_SPEED] + x
 
-    if dump >> 16:
-        dump = FULL
-    s[DUMP] = dump
-    s[SUM_DUMP] = s[SUM_DUMP] + dump
+@micropython.viper
+def _limit_pulse(s: ptr32, own: ptr32, table: int, volts: int, bus: int, limit: int) -> int:
+    """The stage feeds the bus while its switch is on, and only time limits that current."""
+    lift = (volts * own[LIFT_Q8] >> 8) - bus - s[PULSE_KNEE]
+    if lift > 0:
+        lift >>= 6
+        widest = s[table + (lift if lift < PULSE_TABLE else PULSE_TABLE - 1)]
+        if widest < limit:
+            limit = widest
+    return limit
+
+
+@micropython.viper
+def _hold_floor(own: ptr32, volts: int, limit: int) -> int:
+    """A PI that lowers the limit, to keep the input at the voltage that its tracker asks for."""
+    integral = 0
+    if own[FLOOR_Q4]:
+        above = (volts << 4) - own[FLOOR_Q4]
+        if above > MAX_FLOOR_ERROR_Q4:
+            above = MAX_FLOOR_ERROR_Q4
+        elif above < -MAX_FLOOR_SHORTFALL_Q4:
+            above = -MAX_FLOOR_SHORTFALL_Q4
+        integral = own[_FLOOR_INTEGRAL_Q24] + (above * own[FLOOR_KI] >> 4)
+        if integral < 0:
+            integral = 0
+        allowed = (above * own[FLOOR_KP] >> 8) + (integral >> 8)
+        if allowed < limit:
+            limit = allowed
+    own[_FLOOR_INTEGRAL_Q24] = integral
+    return limit
+
+
+@micropython.viper
+def _choose(own: ptr32, c: int, duty: int, limit: int, barred: int, volts: int) -> int:
+    """Set the duty. Returns the input's bit if the bus PI rules it, and perhaps _SWITCHING."""
+    if duty <= 0:
+        bits = c + 1
+        duty = 0
+    elif duty <= limit:
+        bits = c + 1 + _SWITCHING
+    else:
+        bits = _SWITCHING
+        own[SUM_LIMITED] = own[SUM_LIMITED] + 1
+        duty = limit if limit > 0 else 0
+    own[_LAST_DUTY] = duty  # a skipped pulse leaves no mark on the next
+    if barred & c + 1:
+        own[PV_DUTY] = 0
+    else:
+        own[PV_DUTY] = duty
+        own[SUM_DUTY] = own[SUM_DUTY] + duty
+
+    # The floor's integral may pass the duty only while the floor itself holds the duty down.
+    excess = own[_FLOOR_INTEGRAL_Q24] - (duty << 8)
+    if excess > 0 and volts << 4 > own[FLOOR_Q4]:
+        own[_FLOOR_INTEGRAL_Q24] = own[_FLOOR_INTEGRAL_Q24] - (excess >> 2)
+    return bits
+
+
+@micropython.viper
+def _integrate(s: ptr32, error: int):  # noqa: ANN202
+    integral = s[_INTEGRAL_Q28] + (error * s[KI] >> s[KI_SHIFT])
+    if integral < 0:
+        integral = 0
+    elif integral > 2 * _INTEGRAL_ZERO:
+        integral = 2 * _INTEGRAL_ZERO
+    s[_INTEGRAL_Q28] = integral
+
+
+@micropython.viper
+def _shed(s: ptr32, bus: int):  # noqa: ANN202
+    """The bus holds a few milliseconds of load, so shedding cannot wait for the slow loop.
+
+    A drive follows late, so it is shed by where the bus is heading: the gap of two filters.
+    """
+    quick = s[_QUICK_Q8]
+    quick += ((bus << 8) - quick) * s[QUICK_Q10] >> 10
+    s[_QUICK_Q8] = quick
+    slope = (quick - s[_RECENT_Q8]) * s[RECENT_Q10] >> 10
+    s[_RECENT_Q8] = s[_RECENT_Q8] + slope
+    speed = s[SPEED_WANTED]
+    if speed:
+        above = (slope * s[SHED_LEAD] >> 8) + bus - s[SHED_TOP]
+        if above < 0:
+            speed += above * s[SHED_GAIN]
+            if speed < 0:
+                speed = 0
+        s[SUM_SPEED] = s[SUM_SPEED] + speed
+    s[SPEED] = speed
 
 
 @micropython.viper
