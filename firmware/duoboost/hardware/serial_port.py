@@ -8,12 +8,14 @@ import select
 import sys
 import time
 
-from duoboost.link import frames, tick_frames
+from duoboost.link import frames
 from duoboost.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from duoboost.link.tick_frames import TickFrames
 
 _QUEUE_BYTES = 1024
 _OFFER_BYTES = 256  # unasked frames leave the rest of the queue to replies
@@ -85,8 +87,10 @@ class SerialPort:
             wait_ms = 0
         return self.read(wait_ms)
 
-    def serve_ticks(self, ticks: tick_frames.TickFrames, wait_ms: int) -> bytes:
+    def serve_ticks(self, ticks: "TickFrames", wait_ms: int) -> bytes:
         """As `read_block`, between frames: answers fast ticks, and returns what else comes."""
+        from duoboost.link import tick_frames  # loaded only for a simulation
+
         if self._silent or self._typed:
             return self.read(wait_ms)
         poll, write, now = self._readable.ipoll, self._output.write, time.ticks_ms

@@ -9,15 +9,16 @@ from duoboost.control.safety import faults
 from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
 from duoboost.link.capture import Capture
-from duoboost.link.lockstep import Lockstep
 from duoboost.link.messages import Refusal
 from duoboost.link.telemetry import Telemetry
-from duoboost.link.tick_frames import TickFrames
 from duoboost.platform import Platform
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from duoboost.link.lockstep import Lockstep
+    from duoboost.link.tick_frames import TickFrames
 
 __all__ = ["Device"]
 
@@ -219,6 +220,10 @@ class Device:
         self.controller.pause()
         self.platform.simulate(True)
         try:
+            # Not before: they take 4 kB of a board's heap.
+            from duoboost.link.lockstep import Lockstep
+            from duoboost.link.tick_frames import TickFrames
+
             lockstep = Lockstep(values)
             self._lockstep, self.tick_frames = lockstep, TickFrames(lockstep)
         finally:
@@ -232,7 +237,7 @@ class Device:
             self.platform.simulate(False)
         return b""
 
-    def _running(self, payload: bytes, words: int) -> Lockstep:
+    def _running(self, payload: bytes, words: int) -> "Lockstep":
         if self._lockstep is None:
             raise Refusal("the device is not simulating, so it has reset. Check its supply.")
         if len(payload) != 4 * words:

@@ -95,11 +95,11 @@ def test_simulation_turns_the_gates_off_and_leaves_the_real_settings():
     assert (board.gates_allowed, device.simulating) == (True, False)
 
 
-@pytest.mark.parametrize("part", ["Lockstep", "TickFrames"])
+@pytest.mark.parametrize("part", ["lockstep.Lockstep", "tick_frames.TickFrames"])
 def test_a_simulation_that_fails_to_start_gives_the_board_back(part, monkeypatch):
     board = Board()
     remote, device = connect(board)
-    monkeypatch.setattr(f"duoboost.link.device.{part}", out_of_memory)
+    monkeypatch.setattr(f"duoboost.link.{part}", out_of_memory)
     with pytest.raises(MemoryError):
         remote.simulate({})
     assert (board.gates_allowed, device.simulating, device.tick_frames) == (True, False, None)
