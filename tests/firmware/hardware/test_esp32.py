@@ -131,10 +131,10 @@ def test_the_board_files_gains_hold_the_bus_through_a_load_step(bench, volts):
     assert max(bus[-200:]) - min(bus[-200:]) < 1
 
 
-def test_an_input_step_too_fast_for_this_rate_trips_the_bus(bench):
+def test_a_fast_input_step_is_ridden_with_no_trip(bench):
     step = "pv_supply = [[1, 15], [1.0005, 40]]\nwind_supply = 0\nload_resistance = 400"
-    assert max(regulate(bench, step, 1.3, logged=["bus_overvoltage"])) < 233
-    assert bench.gates == [0, 0]
+    bus = regulate(bench, step, 1.3)
+    assert max(bus) < 212 and min(bus[1000:]) > 196
 
 
 def test_a_rate_that_a_soft_timer_cannot_keep_is_refused(bench):

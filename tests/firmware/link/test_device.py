@@ -1,6 +1,7 @@
 """The serial commands, through the host's own link."""
 
 import random
+from operator import attrgetter
 
 import pytest
 
@@ -33,7 +34,8 @@ def connect(platform=None):
 def test_the_device_reports_its_version_and_its_settings():
     remote, _ = connect()
     assert remote.info().version == __version__
-    assert [vars(row) for row in remote.describe()] == [vars(row) for row in settings.TABLE]
+    fields = attrgetter("name", "unit", "default", "low", "high", "meaning", "step", "choices")
+    assert list(map(fields, remote.describe())) == list(map(fields, settings.TABLE))
     assert (remote.get()["kp"], remote.get()["ki"]) == (9.1, 1.7)
 
 
