@@ -54,7 +54,8 @@ def test_a_stock_board_has_100_kb_free_and_a_stop_leaves_dma_and_the_vector_tabl
         timed += "print(time.ticks_diff(time.ticks_us(), t))"
         places = ("0x10100000 + 4096 * n", "0x10100000 + 0 * n")
         cold, warm = (int(prompt.exec(timed % place)) for place in places)
-        assert (cold - warm) * CLOCK_HZ / 1e6 == pytest.approx(15 * 512 * 56, rel=0.15)
+        least = 15 * 512 * 56  # and more for the interpreter's own lines, which those push out
+        assert least < (cold - warm) * CLOCK_HZ / 1e6 < 1.5 * least
 
 
 @pytest.mark.parametrize(

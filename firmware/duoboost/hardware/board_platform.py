@@ -1,5 +1,7 @@
 """What a board does for the protocol: it stores things, and runs or stops the fast loop."""
 
+import gc
+
 from duoboost.control.fast import regulator as r
 from duoboost.hardware.storage import Record
 from duoboost.platform import Platform
@@ -75,6 +77,7 @@ class BoardPlatform(Platform):
         self.stop()
         # A watchdog reset would end the simulation and start the real gates.
         self._chip.set_watchdog(not on)
+        gc.collect()  # or the modules that a simulation loads would split the free heap
 
     def offer(self, frame: bytes) -> bool:
         return self._port.offer(frame)

@@ -72,25 +72,28 @@ def check_compiler(banner: str, version: str) -> None:
         )
 
 
-def _text_for_the_board(source: Path) -> str:
+def _text_for_the_board(source: Path, pico: bool) -> str:
     if source == FIRMWARE / machine_code.GENERATED:
         return machine_code.fresh(FIRMWARE)
     text = source.read_text(encoding="utf-8")
-    return slimmed(inlined(text) if source == _REGULATOR else text)
+    if source == _REGULATOR:
+        text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
+    return slimmed(text)
 
 
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
     """Every module that the chip can use, keyed by its path under the board's library folder."""
     command = [_compiler(target.version), f"-march={target.architecture}"]
+    pico = target.architecture.startswith("arm")
     compiled = {}
     with tempfile.TemporaryDirectory() as folder:
         text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         for source in sources():
-            if source.parent == _PICO_LAYER and not target.architecture.startswith("arm"):
+            if source.parent == _PICO_LAYER and not pico:
                 continue
             name = source.relative_to(FIRMWARE.parent).as_posix()
             try:
-                text.write_text(_text_for_the_board(source), encoding="utf-8")
+                text.write_text(_text_for_the_board(source, pico), encoding="utf-8")
             except SyntaxError as error:
                 raise UserError(f"{name} does not compile: {error}") from None
             short = "/".join(source.parts[-2:])  # for tracebacks; it stays in the heap

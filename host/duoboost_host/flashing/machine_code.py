@@ -1,7 +1,6 @@
 """The firmware module that holds a Pico's interrupt as machine code, and how it is kept fresh."""
 
 import ast
-import textwrap
 from pathlib import Path
 from zlib import crc32
 
@@ -12,6 +11,11 @@ GENERATED = "hardware/rp2040/generated.py"
 _HANDLER = "duoboost.hardware.rp2040.handler"
 _REGULATOR = "duoboost.control.fast.regulator"
 _ENTRIES = ((_HANDLER, "handle"), (_REGULATOR, "step"), (_REGULATOR, "take_sums"))
+_STEP_ON_A_PICO = """
+def step(s):
+    from duoboost.hardware.rp2040 import machine_code
+    machine_code.step(s)
+"""
 
 
 def _crc(path: Path) -> int:
@@ -28,6 +32,7 @@ def generate(package: Path) -> str:
     found = [sources.find(module, name) for module, name in _ENTRIES]
     entries = [function for function in found if isinstance(function, Function)]
     code = compile_thumb(str(Program(sources, entries, volatile=_HANDLER).module))
+    escaped = [f"\\x{byte:02x}" for byte in code.text]
     lines = [
         '"""The interrupt as Thumb code. `make docs` writes this file from its SOURCES."""',
         "",
@@ -36,7 +41,7 @@ def generate(package: Path) -> str:
         ")",
         *(f"{name.upper()} = {code.entries[name]}" for _, name in _ENTRIES),
         "CODE = (",
-        *(f'    b"{row}"' for row in textwrap.wrap(code.text.hex(), 88)),
+        *('    b"' + "".join(escaped[at : at + 22]) + '"' for at in range(0, len(escaped), 22)),
         ")",
     ]
     return "\n".join(lines) + "\n"
@@ -52,3 +57,11 @@ def changed_sources(package: Path) -> list[str]:
 
 def fresh(package: Path) -> str:
     return generate(package) if changed_sources(package) else (package / GENERATED).read_text()
+
+
+def without_viper_step(regulator: str) -> str:
+    """A Pico would load those 6 kB only to drop them, and a stray pointer can keep them."""
+    tree = ast.parse(regulator)
+    (stand_in,) = ast.parse(_STEP_ON_A_PICO).body
+    tree.body = [stand_in if getattr(node, "name", "") == "step" else node for node in tree.body]
+    return ast.unparse(tree)

@@ -5,7 +5,10 @@ import random
 import runpy
 import shutil
 import struct
+import subprocess
+import tempfile
 from array import array
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -21,7 +24,7 @@ from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
 from duoboost_hil.targets.inlining import inlined
 from duoboost_host.flashing import compiler, machine_code
-from duoboost_host.flashing.compiler import FIRMWARE, MpyFormat
+from duoboost_host.flashing.compiler import FIRMWARE
 from duoboost_sim.files.errors import UserError
 from tests.firmware.control.fast.test_fast_loop_limits import extreme_settings
 from tests.firmware.thumb_core import Core
@@ -52,13 +55,16 @@ def on_core(core, enter):
 
 def generated_step(model, generated=GENERATED):
     core = Core(model)
-    code = core.place(bytes.fromhex(generated.CODE.decode()))
+    code = core.place(generated.CODE)
     return on_core(core, lambda shared: lambda: core.call(code + generated.STEP, shared))
 
 
 def viper_step():
     """Its prologue asks MicroPython for its argument's address, and here gets it straight back."""
-    mpy = compiler.compile_firmware(MpyFormat("6.3", "armv7emsp"))[f"duoboost/{REGULATOR[:-2]}mpy"]
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder, "law.py")).write_text(inlined((FIRMWARE / REGULATOR).read_text()))
+        subprocess.run([compiler._compiler("6.3"), "-march=armv7emsp", source], check=True)
+        mpy = source.with_suffix(".mpy").read_bytes()
     core = Core("m33")
     code = core.place(mpy[mpy.index(VIPER_PROLOGUE) :])
     function = core.place(bytes.fromhex("7047")) | 1  # bx lr
@@ -190,7 +196,7 @@ class Interrupt:
 
     def __init__(self, model):
         core = self.core = Core(model)
-        self._entry = core.place(bytes.fromhex(GENERATED.CODE.decode())) + GENERATED.HANDLE
+        self._entry = core.place(GENERATED.CODE) + GENERATED.HANDLE
         self.shared, self.registers = core.place(bytes(4 * r.SIZE)), core.place(bytes(32))
         self.wires = core.place(bytes(4 * WIRES.SIZE))
         for slot in range(WIRES.PV_LEVEL, WIRES.SCAN_LEFT + 1):

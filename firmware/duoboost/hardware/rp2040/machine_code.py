@@ -1,7 +1,7 @@
 """Loading the machine code that the desk compiled, in place of the viper code it was made from."""
 
 import sys
-from binascii import crc32, unhexlify
+from binascii import crc32
 
 import micropython
 from uctypes import addressof
@@ -13,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
+_RAM = 0x20000000
 _MODULE = "duoboost.hardware.rp2040.generated"
 
 
@@ -48,10 +49,10 @@ def _discard(module: object, name: str) -> None:
     delattr(module, name)
 
 
-def _load() -> tuple[bytes, int, int, int]:
+def _load() -> "tuple[bytes | bytearray, int, int, int]":
     __import__(_MODULE)
     generated = sys.modules[_MODULE]
-    sys.modules[_MODULE] = None  # type: ignore  # its text is twice the size of the code
+    sys.modules[_MODULE] = None  # type: ignore
     del sys.modules[_MODULE]
     _discard(sys.modules["duoboost.hardware.rp2040"], "generated")
     package = __file__.rsplit("/", 3)[0]
@@ -61,7 +62,9 @@ def _load() -> tuple[bytes, int, int, int]:
                 "%s is not the file that the fast loop was compiled from. Install the firmware "
                 "with `duoboost flash`, which compiles it again." % name
             )
-    code = unhexlify(generated.CODE)
+    code = generated.CODE
+    if addressof(code) < _RAM or addressof(code) % 4:  # as it may be in a frozen module
+        code = bytearray(code)
     start = addressof(code)
     return code, start + generated.HANDLE, start + generated.STEP, start + generated.TAKE_SUMS
 
