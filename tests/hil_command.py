@@ -43,9 +43,10 @@ def hil_with_changed_firmware(folder, module, old, new, *arguments):
     source = (path := folder / "duoboost" / module).read_text()
     assert source.count(old) == 1, f"{module} has changed: give this test its new text"
     path.write_text(source.replace(old, new))
+    paths = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
     return subprocess.run(
         [*COMMAND, *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         capture_output=True,
         text=True,
     )
