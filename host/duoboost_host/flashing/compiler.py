@@ -9,11 +9,16 @@ from pathlib import Path
 import mpy_cross
 
 import duoboost
+from duoboost_hil.targets.inlining import inlined
+from duoboost_host.flashing import machine_code
+from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 
 FIRMWARE = Path(duoboost.__file__).parent
 START_UP = FIRMWARE / "hardware" / "main.py"  # goes to the board's root, as source
 
+_REGULATOR = FIRMWARE / "control" / "fast" / "regulator.py"
+_PICO_LAYER = FIRMWARE / "hardware" / "rp2040"  # it has Thumb assembly
 _OLDEST_COMPILER = (1, 28)  # hardware/compiler_check.py says why
 
 # In the order of their codes in `sys.implementation._mpy`.
@@ -67,16 +72,33 @@ def check_compiler(banner: str, version: str) -> None:
         )
 
 
+def _text_for_the_board(source: Path, pico: bool) -> str:
+    if source == FIRMWARE / machine_code.GENERATED:
+        return machine_code.fresh(FIRMWARE)
+    text = source.read_text(encoding="utf-8")
+    if source == _REGULATOR:
+        text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
+    return slimmed(text)
+
+
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
-    """Every firmware module, keyed by its path under the board's library folder."""
+    """Every module that the chip can use, keyed by its path under the board's library folder."""
     command = [_compiler(target.version), f"-march={target.architecture}"]
+    pico = target.architecture.startswith("arm")
     compiled = {}
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "module.mpy")
+        text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         for source in sources():
+            if source.parent == _PICO_LAYER and not pico:
+                continue
             name = source.relative_to(FIRMWARE.parent).as_posix()
+            try:
+                text.write_text(_text_for_the_board(source, pico), encoding="utf-8")
+            except SyntaxError as error:
+                raise UserError(f"{name} does not compile: {error}") from None
+            short = "/".join(source.parts[-2:])  # for tracebacks; it stays in the heap
             run = subprocess.run(
-                [*command, "-s", name, "-o", output, source], capture_output=True, text=True
+                [*command, "-s", short, "-o", output, text], capture_output=True, text=True
             )
             if run.returncode:
                 reason = " ".join(run.stderr.split("\n", 1)[-1].split())

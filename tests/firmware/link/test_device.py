@@ -1,6 +1,7 @@
 """The serial commands, through the host's own link."""
 
 import random
+from operator import attrgetter
 
 import pytest
 
@@ -33,7 +34,8 @@ def connect(platform=None):
 def test_the_device_reports_its_version_and_its_settings():
     remote, _ = connect()
     assert remote.info().version == __version__
-    assert [vars(row) for row in remote.describe()] == [vars(row) for row in settings.TABLE]
+    fields = attrgetter("name", "unit", "default", "low", "high", "meaning", "step", "choices")
+    assert list(map(fields, remote.describe())) == list(map(fields, settings.TABLE))
     assert (remote.get()["kp"], remote.get()["ki"]) == (9.1, 1.7)
 
 
@@ -95,11 +97,11 @@ def test_simulation_turns_the_gates_off_and_leaves_the_real_settings():
     assert (board.gates_allowed, device.simulating) == (True, False)
 
 
-@pytest.mark.parametrize("part", ["Lockstep", "TickFrames"])
+@pytest.mark.parametrize("part", ["lockstep.Lockstep", "tick_frames.TickFrames"])
 def test_a_simulation_that_fails_to_start_gives_the_board_back(part, monkeypatch):
     board = Board()
     remote, device = connect(board)
-    monkeypatch.setattr(f"duoboost.link.device.{part}", out_of_memory)
+    monkeypatch.setattr(f"duoboost.link.{part}", out_of_memory)
     with pytest.raises(MemoryError):
         remote.simulate({})
     assert (board.gates_allowed, device.simulating, device.tick_frames) == (True, False, None)
