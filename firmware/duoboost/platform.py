@@ -15,6 +15,7 @@ class Platform:
         return dict(self._settings)
 
     def save_settings(self, values: dict[str, int]) -> None:
+        """Store these in place of all that were stored. They are only the ones that were chosen."""
         self._settings = dict(values)
 
     def load_faults(self) -> list[tuple[int, int]]:
@@ -23,6 +24,9 @@ class Platform:
 
     def save_faults(self, log: list[tuple[int, int]]) -> None:
         self._faults = list(log)
+
+    def keep_update(self) -> None:
+        """End this firmware's trial, so that a reset no longer brings back the one before it."""
 
     def refuse(self, values: dict[str, int]) -> str:
         """Why this machine cannot run these settings, or ""."""

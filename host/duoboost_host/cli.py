@@ -14,7 +14,7 @@ from duoboost_sim.files.errors import UserError
 
 __all__ = ["main"]
 
-_COMMANDS = ("board", "config", "flash", "hil", "monitor", "size", "tune", "weather")
+_COMMANDS = ("board", "commission", "config", "flash", "hil", "monitor", "size", "tune", "weather")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,6 +1,7 @@
 """What a board does for the protocol: it stores things, and runs or stops the fast loop."""
 
 from duoboost.control.fast import regulator as r
+from duoboost.hardware import storage
 from duoboost.hardware.storage import Record
 from duoboost.platform import Platform
 
@@ -47,9 +48,7 @@ class BoardPlatform(Platform):
         return stored if isinstance(stored, dict) else {}
 
     def save_settings(self, values: dict[str, int]) -> None:
-        # Leaving out the board's own values lets a changed divider take effect at the next flash.
-        board = self._board_settings
-        self._save(self._stored_settings, {k: v for k, v in values.items() if board.get(k) != v})
+        self._save(self._stored_settings, values)
 
     def load_faults(self) -> list[tuple[int, int]]:
         stored = self._stored_faults.value
@@ -63,6 +62,11 @@ class BoardPlatform(Platform):
             self.stop()  # no interrupt runs while flash is being written
             self._chip.feed_watchdog()
             record.save(value)
+
+    def keep_update(self) -> None:
+        self.stop()
+        self._chip.feed_watchdog()
+        storage.keep_update()
 
     def refuse(self, values: dict[str, int]) -> str:
         return self._chip.refuse(*_rates(values))

@@ -6,6 +6,7 @@ that line, so that an older firmware can tell their files from damaged ones.
 """
 
 import json
+import os
 from binascii import crc32
 
 VERSION = 1
@@ -28,6 +29,11 @@ def _read(path: str) -> "tuple[int, object] | None":
     if check != _check(version, generation, body):
         raise ValueError
     return generation, json.loads(body) if version == VERSION else None
+
+
+def keep_update(root: str = "/") -> None:
+    """While an update is on trial, its own main.py waits here and another stands in for it."""
+    os.rename(root + "duoboost.update/main.py", root + "main.py")
 
 
 class Record:

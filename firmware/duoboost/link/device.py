@@ -5,6 +5,8 @@ import sys
 from array import array
 
 from duoboost import __version__, settings
+from duoboost.control.converter import NOTHING
+from duoboost.control.fast.regulator import ENABLED, SUMS
 from duoboost.control.safety import faults
 from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Device"]
 
+_LEASE_TICKS = 20
 _CRASHED = b"the firmware raised an exception. Reset the board; if it recurs, flash it again."
 
 
@@ -47,6 +50,10 @@ class Device:
             messages.FAULT_LOG: self._fault_log,
             messages.CLEAR_FAULTS: self._clear_faults,
             messages.MAINTENANCE: lambda _: b"",
+            messages.CHOSEN: self._list_chosen,
+            messages.WATCH: self._watch,
+            messages.END_LEASE: self._end_lease,
+            messages.KEEP_UPDATE: self._keep_update,
             messages.SIMULATE: self._simulate,
             messages.FAST_TICK: self._fast_tick,
             messages.SLOW_TICK: self._slow_tick,
@@ -54,19 +61,15 @@ class Device:
         }
         self._write = write
         self._board_name = board_name
-        self._staged: dict[str, int] = {}
+        self._staged: dict[str, int | None] = {}  # None asks for the default
         self._lockstep: Lockstep | None = None
         self._last_request = (0, 0, b"")
         self._last_reply = b""
         self._saved_entries = 0
+        self._lease = 0  # slow ticks until the settings of a host that has gone silent end
+        self._ticks = 0
 
-        self.values = settings.defaults()
-        self.values.update(platform.defaults())
-        stored = dict(self.values)
-        stored.update({k: v for k, v in platform.load_settings().items() if k in stored})
-        refused = self._objection(stored)
-        if not refused:
-            self.values = stored
+        self.values, self._chosen, refused = self._stored()
         self.controller = Controller(self.values)
         self.controller.alarms.log = platform.load_faults()
         self.telemetry = Telemetry(self.controller, self.handlers, self.offer)
@@ -106,6 +109,11 @@ class Device:
         """The slow loop. Call it every TICK_MS after `controller.collect`, unless simulating."""
         controller = self.controller
         controller.slow_tick()
+        self._ticks = (self._ticks + 1) & 0xFF
+        if self._lease:
+            self._lease -= 1
+            if not self._lease:
+                self._end_lease()
         self.telemetry.tick(self.values)
         self.capture.tick()
         # Writing flash stops the gates, so the log waits until they are idle anyway.
@@ -141,6 +149,21 @@ class Device:
         reason = settings.problem(values) or self.platform.refuse(values)
         return reason or settings.instability(values)
 
+    def _defaults(self) -> dict[str, int]:
+        values = settings.defaults()
+        values.update(self.platform.defaults())
+        return values
+
+    def _stored(self) -> tuple[dict[str, int], list[str], str]:
+        """All values, the names of those that were chosen, and why the stored ones are refused."""
+        values, stored = self._defaults(), self.platform.load_settings()
+        chosen = [name for name in values if name in stored]
+        for name in chosen:
+            values[name] = stored[name]
+        if reason := self._objection(values):
+            return self._defaults(), [], reason
+        return values, chosen, ""
+
     def _hello(self, payload: bytes) -> bytes:
         self._staged = {}
         return _fields(
@@ -167,29 +190,65 @@ class Device:
             name, value = pair.split("=")
             if name not in settings.BY_NAME:
                 raise Refusal("this firmware has no setting %s. Flash a newer one." % name)
-            staged[name] = int(value)
+            staged[name] = int(value) if value else None
         self._staged = staged
         return b""
 
     def _with_staged(self, base: dict[str, int]) -> dict[str, int]:
         values = dict(base)
-        values.update(self._staged)
+        for name, value in self._staged.items():
+            if value is None:
+                value = self.platform.defaults().get(name, settings.BY_NAME[name].default)
+            values[name] = value
         self._staged = {}
         return values
 
     def _apply(self, payload: bytes) -> bytes:
+        staged = self._staged
         values = self._with_staged(self.values)
         if reason := self._objection(values):
             raise Refusal(reason)
+        kept = [name for name in self._chosen if name not in staged]
+        self._chosen = kept + [name for name in values if staged.get(name) is not None]
+        if payload == b"\1":
+            self._lease = _LEASE_TICKS
+        self._use(values)
+        return b""
+
+    def _use(self, values: dict[str, int]) -> None:
         self.values = values
         self.capture.settings_changing()
         self.controller.configure(values)
         self.capture.settings_changed()
         self.platform.configure(values)
-        return b""
 
     def _save(self, payload: bytes) -> bytes:
-        self.platform.save_settings(self.values)
+        if self._lease:
+            raise Refusal("the running settings are on lease. Wait 2 s for it to end.")
+        # Only what was chosen, so that the rest follows the defaults of later firmware.
+        self.platform.save_settings({name: self.values[name] for name in self._chosen})
+        return b""
+
+    def _list_chosen(self, payload: bytes) -> bytes:
+        return bytes([i for i, row in enumerate(settings.TABLE) if row.name in self._chosen])
+
+    def _watch(self, payload: bytes) -> bytes:
+        if self._lease:
+            self._lease = _LEASE_TICKS
+        controller = self.controller
+        return bytes((self._ticks, self._lease, controller.fault)) + bytes(controller.sums[SUMS:])
+
+    def _end_lease(self, payload: bytes = b"") -> bytes:
+        self._lease = 0
+        shared = self.controller.shared
+        shared[ENABLED] = shared[ENABLED + 1] = 0  # first, as the rest takes a while
+        values, self._chosen, _ = self._stored()
+        values["pv_source"] = values["wind_source"] = NOTHING
+        self._use(values)
+        return b""
+
+    def _keep_update(self, payload: bytes) -> bytes:
+        self.platform.keep_update()
         return b""
 
     def _status(self, payload: bytes) -> bytes:

@@ -14,11 +14,15 @@ STATUS = 0x07
 FAULT_LOG = 0x08
 CLEAR_FAULTS = 0x09
 MAINTENANCE = 0x0A
+CHOSEN = 0x0B
+WATCH = 0x0C
+END_LEASE = 0x0D
+KEEP_UPDATE = 0x0E
 SIMULATE = 0x10
 FAST_TICK = 0x11
 SLOW_TICK = 0x12
 END_SIMULATION = 0x13
-# 0x30 to 0x3F belong to telemetry and capture.
+# 0x30 to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
 
 REPLY = 0x80  # added to the request's kind
 REFUSED = 0xFF  # in place of a reply; the payload is a sentence

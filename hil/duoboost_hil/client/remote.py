@@ -1,7 +1,7 @@
 """A device's commands, as methods."""
 
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -88,7 +88,7 @@ class Remote:
         held = struct.unpack(f"<{len(rows)}i", data)
         return {row.name: natural(row, value) for row, value in zip(rows, held, strict=True)}
 
-    def _stage(self, values: Mapping[str, int]) -> None:
+    def _stage(self, values: Mapping[str, int | str]) -> None:
         self.info()  # drops whatever an interrupted command left staged
         payload = b""
         for name, value in values.items():
@@ -102,6 +102,22 @@ class Remote:
     def set(self, changes: Mapping[str, object]) -> None:
         """Apply all of these at once, or none. They last until a reset unless saved."""
         self._stage(to_firmware(changes))
+        self._ask(messages.APPLY)
+
+    def lease(self, changes: Mapping[str, object]) -> None:
+        """As `set`, but 2 s with no WATCH turn the gates off and bring back the stored ones."""
+        self._stage(to_firmware(changes))
+        self._ask(messages.APPLY, b"\1")
+
+    def chosen(self) -> list[str]:
+        """The settings that were set, and so do not follow the defaults. `save` stores these."""
+        rows = self.describe()
+        return [rows[index].name for index in self._ask(messages.CHOSEN)]
+
+    def reset(self, names: Iterable[str], changes: Mapping[str, object] | None = None) -> None:
+        """Let these settings follow their defaults again, and `set` any changes along with that."""
+        self._ask(messages.CHOSEN)  # firmware that cannot do this says so plainly here
+        self._stage(dict.fromkeys(names, "") | to_firmware(changes or {}))
         self._ask(messages.APPLY)
 
     def save(self) -> None:

@@ -37,6 +37,16 @@ def read_settings(path: Path | str) -> dict[str, Value]:
     return checked_settings(top.get("settings"), f"{path}, [settings]")
 
 
+def choices_in(given: Mapping[str, Value], running: Mapping[str, Value]) -> dict[str, Value]:
+    """What a board is to store of a file. One that names most settings is a whole export.
+
+    Nobody chose each line of that, and storing them all would keep better defaults from the board.
+    """
+    if 2 * len(given) <= len(running):
+        return dict(given)
+    return {name: value for name, value in given.items() if value != running.get(name)}
+
+
 def format_settings(settings: Mapping[str, Value]) -> str:
     """The text of a settings file, with each setting's unit and meaning above it."""
     parts = [f"version = {VERSION}\n\n[settings]\n"]

@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from duoboost.control.fast import regulator as r
 from duoboost_hil.rig import fast, state
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
+from duoboost_sim import plant
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import as_record, bind
 
+_NEVER = 1 << 30  # periods until the slow loop is due: the caller keeps that time
+_SHORT_FARADS = 1e9  # to the plant, a short across an input is a capacitor that never fills
 _COLUMNS = {name: index for index, name in enumerate(PLANT_UNITS)}
 
 
@@ -20,6 +26,8 @@ class Rig:
         self._bench = as_record(state.build(scenario, frequency, 1 / frequency, 1))
         self._answer, self._trace, self._row = self._bench.answer, self._bench.columns, 0
         self.readings = self._bench.sent[: fast.SENT]  # counts, as the fast loop's first slots
+        self.highest_bus = 0.0  # V, in any period that `close_loop` ran
+        self._held: dict[str, float] = {}
         state.next_block(self._bench, scenario)
         fast.begin(self._bench)
         self._tick = bind(fast.tick_at_once, self._bench)
@@ -27,11 +35,46 @@ class Rig:
     def advance(self, outputs: Sequence[int]) -> None:
         """One PWM period with (pv_duty, wind_duty, speed, dump, switches)."""
         if self._row == state.BLOCK:
-            state.next_block(self._bench, self._scenario)
-            self._row = 0
+            self._next_block()
         self._answer[:5] = outputs
         self._tick()
         self._row += 1
+
+    def close_loop(self, step: int, shared: np.ndarray, periods: int) -> None:
+        """So many periods, each with a call of the fast loop's machine code at `step`."""
+        while periods:
+            if self._row == state.BLOCK:
+                self._next_block()
+            first, self._row = self._row, min(self._row + periods, state.BLOCK)
+            self._answer[:5] = shared[r.PV_DUTY : r.SWITCHES + 1]
+            fast.obey(self._bench)
+            fast.run_compiled(self._bench, step, shared, _NEVER, self._row, False)
+            bus = self._trace[_COLUMNS["bus_voltage"], first : self._row]
+            self.highest_bus = max(self.highest_bus, float(bus.max()))
+            periods -= self._row - first
+
+    def hold(self, **conditions: float) -> None:
+        """From now on, these of `plant.CONDITIONS` have these values."""
+        self._held |= conditions
+        for name, value in self._held.items():
+            self._bench.conditions[plant.CONDITIONS.index(name)] = value
+
+    def feed(self, name: str, volts: float | None, shorted_amps: float = 0) -> None:
+        """An input's supply, or none. With `shorted_amps`, it drives those through a short."""
+        source, bus = getattr(self._bench.plant, name), self._scenario.plant.bus
+        source.capacitance = _SHORT_FARADS if shorted_amps else bus.input_capacitance
+        if shorted_amps:
+            source.volts, volts = 0.0, shorted_amps * bus.supply_resistance
+        self.hold(**{f"{name}_supply": volts or 0, f"{name}_open": volts is None})
+
+    def _next_block(self) -> None:
+        state.next_block(self._bench, self._scenario)
+        self._row = 0
+        self.hold()
+
+    def mean(self, column: str) -> float:
+        """A true value as a meter shows it: over the last BLOCK periods."""
+        return float(self._trace[_COLUMNS[column]].mean())
 
     def value(self, column: str) -> float:
         """A true value at the end of the last period."""

@@ -2,6 +2,9 @@
 
 import contextlib
 import ctypes
+import dataclasses
+import json
+import math
 import os
 import select
 import sys
@@ -15,6 +18,7 @@ from duoboost.control.readings import TICK_MS
 from duoboost.link import messages
 from duoboost.link.device import Device
 from duoboost.platform import Platform
+from duoboost_hil.client import workbench
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.rig import Rig
 from duoboost_hil.scenario import Scenario, parse_scenario
@@ -73,11 +77,34 @@ class VirtualBoard:
     def __init__(self, scenario: Scenario) -> None:
         platform = _VirtualPlatform(whole_set(firmware_settings(scenario)))
         self.output = platform.output
-        self.device = Device(platform.write, "virtual", platform)
+        self._platform, self._scenario = platform, scenario
+        self._power_up()
         self.rig = Rig(scenario)
+        self._on_workbench = False
         self._frequency = self.device.values["pwm_frequency"] // 1000
         self._periods = 0
-        self._step = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(PythonTarget().compiled_step())
+        self._address = PythonTarget().compiled_step()
+        self._step = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._address)
+
+    def _power_up(self) -> None:
+        self.device = Device(self._platform.write, "virtual", self._platform)
+        self.device.handlers[workbench.WORKBENCH] = self._work
+        self._powered = True
+
+    def _work(self, payload: bytes) -> bytes:
+        """Do to the plant what a person at its bench would, and read a meter that is true."""
+        if wanted := workbench.decode(payload):
+            if not self._on_workbench:
+                self.rig, self._on_workbench = _bare_rig(self._scenario), True
+            for name in ("pv", "wind"):
+                volts = getattr(wanted, f"{name}_supply")
+                self.rig.feed(name, volts, wanted.shorted_amps if volts else 0)
+            self.rig.hold(load_resistance=wanted.load_resistance or math.inf)
+            if wanted.controller_powered and not self._powered:
+                self._power_up()
+            self._powered = wanted.controller_powered
+        meters = {name: round(self.rig.mean(name), 4) for name in workbench.METERS}
+        return json.dumps(meters).encode()
 
     @property
     def time(self) -> float:
@@ -90,21 +117,35 @@ class VirtualBoard:
         readings, outputs = shared[: messages.FAST_SENT], shared[r.PV_DUTY : r.SWITCHES + 1]
         periods_a_step = device.values["pwm_frequency"] // device.values["loop_rate"]
         periods_a_tick = self._frequency * TICK_MS // 1000
-        simulating, sample = device.simulating, device.capture.armed and device.capture.sample
-        first, self._periods = self._periods, self._periods + round(seconds * self._frequency)
-        for period in range(first + 1, self._periods + 1):
-            if simulating:
+        sample = device.capture.armed and device.capture.sample
+        period, self._periods = self._periods, self._periods + round(seconds * self._frequency)
+        if device.simulating or not self._powered:
+            for _ in range(period, self._periods):
                 rig.advance(_ALL_OFF)
-                continue
-            readings[:] = rig.readings
-            rig.advance(outputs.tolist())  # before the step: a PWM takes a new duty a period later
-            if period % periods_a_step == 0:
-                step(address)
-                if sample:
-                    sample()
+            return
+        while period < self._periods:
+            if sample or periods_a_step > 1:
+                period += 1
+                readings[:] = rig.readings
+                rig.advance(outputs.tolist())  # first: a PWM takes a new duty a period later
+                if period % periods_a_step == 0:
+                    step(address)
+                    if sample:
+                        sample()
+            else:
+                run = min(self._periods - period, periods_a_tick - period % periods_a_tick)
+                rig.close_loop(self._address, shared, run)
+                period += run
             if period % periods_a_tick == 0:
                 device.controller.collect()
                 device.tick()
+
+
+def _bare_rig(scenario: Scenario) -> Rig:
+    """The scenario's converter, sensors and faults, with only supplies and a resistor to wire."""
+    leads = {"pv_supply": 1e-9, "wind_supply": 1e-9, "load_resistance": 1e9}  # 0 V means no supply
+    inputs = parse_scenario({"duration": 1, "inputs": leads}).inputs
+    return Rig(dataclasses.replace(scenario, inputs=inputs))
 
 
 @contextlib.contextmanager

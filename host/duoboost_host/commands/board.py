@@ -120,7 +120,7 @@ def simulate(
     duration: Annotated[float, typer.Option(min=0, help="Stop after so many seconds.")] = math.inf,
     as_json: Json = False,
 ) -> None:
-    """Serve a virtual board and plant on a pseudo-terminal, for `monitor` and `config`."""
+    """Serve a virtual board and plant on a pseudo-terminal, for the other commands."""
     from duoboost_hil.running import virtual_board
     from duoboost_hil.scenario import load_scenario
 

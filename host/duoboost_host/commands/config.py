@@ -1,13 +1,13 @@
 """`duoboost config`: a running board's settings and fault log."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from duoboost_hil.client.remote import connect
+from duoboost_hil.client.remote import Remote, connect
 from duoboost_host.commands.board_options import Json, Port, parse_assignments
 from duoboost_host.reports.terminal import print_json
 from duoboost_sim.files.errors import UserError, suggestion
@@ -23,6 +23,7 @@ def register(app: typer.Typer) -> None:
     config.command()(get)
     # Without this, a negative value would be taken for an option.
     config.command("set", context_settings={"ignore_unknown_options": True})(set_)
+    config.command()(reset)
     config.command()(export)
     config.command("import")(import_)
     config.command()(faults)
@@ -40,9 +41,7 @@ def get(
     with connect(port) as remote:
         values = remote.get()
         rows = {row.name: row for row in remote.describe()}
-    for name in names or ():
-        if name not in values:
-            raise UserError(f"{name!r} is not a setting. {suggestion(name, values)}")
+        _check_names(names or [], remote)
     chosen = {name: values[name] for name in names or values}
     if as_json:
         print_json(chosen)
@@ -63,7 +62,35 @@ def set_(
     as_json: Json = False,
 ) -> None:
     """Change settings, all at once or not at all."""
-    _change(parse_assignments(assignments), port, save, as_json)
+    wanted = parse_assignments(assignments)
+    _change(lambda remote: remote.set(wanted), port, save, as_json)
+
+
+def reset(
+    names: Annotated[list[str] | None, typer.Argument(help="The settings to reset.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every setting, the sensors' calibration too.")
+    ] = False,
+    port: Port = None,
+    save: Save = True,
+    as_json: Json = False,
+) -> None:
+    """Let settings follow the defaults of the firmware and the board file again."""
+    if bool(names) == everything:
+        raise UserError("it is not clear what to reset. Give either the settings' names or --all.")
+
+    def forget(remote: Remote) -> None:
+        _check_names(names or [], remote)
+        remote.reset(names or remote.chosen())
+
+    _change(forget, port, save, as_json)
+
+
+def _check_names(names: list[str], remote: Remote) -> None:
+    known = [row.name for row in remote.describe()]
+    for name in names:
+        if name not in known:
+            raise UserError(f"{name!r} is not a setting. {suggestion(name, known)}")
 
 
 def import_(
@@ -73,15 +100,16 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Change the settings that a file names, all at once or not at all."""
-    from duoboost_hil.client.settings_file import read_settings
+    from duoboost_hil.client.settings_file import choices_in, read_settings
 
-    _change(read_settings(file), port, save, as_json)
+    wanted = read_settings(file)
+    _change(lambda remote: remote.set(choices_in(wanted, remote.get())), port, save, as_json)
 
 
-def _change(wanted: Mapping[str, object], port: str | None, save: bool, as_json: bool) -> None:
+def _change(change: Callable[[Remote], None], port: str | None, save: bool, as_json: bool) -> None:
     with connect(port) as remote:
         before = remote.get()
-        remote.set(wanted)
+        change(remote)
         if save:
             remote.save()
         changed = {name: value for name, value in remote.get().items() if value != before[name]}
@@ -97,6 +125,9 @@ def _change(wanted: Mapping[str, object], port: str | None, save: bool, as_json:
 def export(
     file: Annotated[Path | None, typer.Argument(help="By default, standard output.")] = None,
     port: Port = None,
+    changed: Annotated[
+        bool, typer.Option("--changed", help="Only those that were set, and so follow no default.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Write all settings as a file that `config import`, `flash` and scenarios accept."""
@@ -104,6 +135,8 @@ def export(
 
     with connect(port) as remote:
         values = remote.get()
+        if changed:
+            values = {name: values[name] for name in remote.chosen()}
     if file:
         write_settings(file, values)
     if as_json:

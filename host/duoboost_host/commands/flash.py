@@ -1,11 +1,15 @@
 """`duoboost flash`: install the firmware on a board."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.reports.terminal import print_json, printable
+
+if TYPE_CHECKING:
+    from duoboost_hil.client.remote import Status
 
 
 def register(app: typer.Typer) -> None:
@@ -13,7 +17,9 @@ def register(app: typer.Typer) -> None:
 
 
 def flash(
-    board: Annotated[str, typer.Option(help="pico, esp32, esp32-s3, or your own board file.")],
+    board: Annotated[
+        str | None, typer.Option(help="pico, esp32, esp32-s3, or your own board file.")
+    ] = None,
     port: Port = None,
     settings: Annotated[Path | None, typer.Option(help="A settings file to store.")] = None,
     image: Annotated[
@@ -23,6 +29,9 @@ def flash(
         Path | None, typer.Option(help="The boot drive for --image, if it is not found.")
     ] = None,
     patience: Annotated[float, typer.Option(help="Seconds to wait for each answer.")] = 10,
+    rollback: Annotated[
+        bool, typer.Option("--rollback", help="Go back to the firmware before the last update.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Install the firmware on a board and start it. Stored settings are kept."""
@@ -30,11 +39,19 @@ def flash(
     from duoboost_hil.boards.board_file import load_board
     from duoboost_hil.client.settings_file import read_settings
     from duoboost_host.flashing import procedure
-    from duoboost_host.reports.terminal import print_json, printable, progress_bar
+    from duoboost_host.reports.terminal import progress_bar
     from duoboost_sim.files.errors import UserError
 
     if not 0.1 <= patience <= 3600:
         raise UserError(f"--patience is {patience:g}. Give 0.1 to 3600 seconds.")
+    if rollback:
+        given = {"board": board, "settings": settings, "image": image, "drive": drive}
+        if extra := [name for name, value in given.items() if value]:
+            raise UserError(f"--rollback installs nothing new. Leave out --{extra[0]}.")
+        _roll_back(port, patience, as_json)
+        return
+    if board is None:
+        raise UserError("--board is missing. Give one that `duoboost board list` shows, or a file.")
     wiring = load_board(board)
     wanted = read_settings(settings) if settings else {}
     if drive and not image:
@@ -79,5 +96,24 @@ def flash(
         print(f"Stored the settings of {settings}.")
     if flashed.overridden:
         print(f"Stored settings override the board file's {', '.join(flashed.overridden)}.")
+    _print_running(__version__, wiring.name, status)
+    if installed.on_trial:
+        print("`duoboost flash --rollback` brings the earlier firmware back.")
+
+
+def _print_running(version: str, board: str, status: "Status") -> None:
     fault = f", fault {status.fault} (see `duoboost config faults`)" if status.fault else ""
-    print(f"duoboost {__version__} runs as board '{wiring.name}': {status.state}{fault}.")
+    print(printable(f"duoboost {version} runs as board '{board}': {status.state}{fault}."))
+
+
+def _roll_back(port: str | None, patience: float, as_json: bool) -> None:
+    from duoboost_hil.client.ports import find_port
+    from duoboost_host.flashing.procedure import restore_earlier
+
+    port, info, status = restore_earlier(find_port(port), patience)
+    if as_json:
+        running = {"port": port, "board": info.board, "firmware": info.version}
+        print_json(running | {"state": status.state, "fault": status.fault})
+        return
+    print(f"{port}: the earlier firmware and its board file are back. Stored settings are kept.")
+    _print_running(info.version, info.board, status)

@@ -1,20 +1,23 @@
-"""Copying the firmware, in an order that leaves a board safe if it is cut short."""
+"""Copying the firmware beside the one that a board has, and changing over by one rename."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from duoboost_hil.boards.board import Board
 from duoboost_host.flashing.compiler import START_UP, MpyFormat, compile_firmware
-from duoboost_host.flashing.repl import Interpreter, Repl
+from duoboost_host.flashing.repl import Interpreter, Repl, digest
 from duoboost_sim.files.errors import UserError
 
 OLDEST_MICROPYTHON = (1, 26)  # the first with hard timer interrupts on the RP2040
+CHANGEOVER = Path(__file__).with_name("changeover.py")  # which explains the paths below
 
-_LIBRARY = "lib"
-_PACKAGE = f"{_LIBRARY}/duoboost"
-_MAIN = "main.py"
-_DESCRIPTION = "board.json"
+_HOME = "duoboost.update"
+_NEW, _OLD = f"{_HOME}/new", f"{_HOME}/old"
+_PENDING, _FAILURE = f"{_HOME}/pending", f"{_HOME}/failure.txt"
+_LIBRARY, _PACKAGE, _MAIN, _DESCRIPTION = "lib", "duoboost", "main.py", "board.json"
+_CHANGEOVER_MARK = b"# This is the changeover:"
 
 Progress = Callable[[str, float], None]
 
@@ -27,38 +30,116 @@ class Installed:
     unchanged: int
     removed: int
     kept_as: str  # the new name of a main.py that was not the firmware's
+    on_trial: bool = False  # the next reset brings the earlier firmware back, unless this is kept
 
 
 def install(repl: Repl, board: Board, show: Progress) -> Installed:
     """Bring the board's files up to date and reset it. Stored settings are not touched."""
-    try:
+    with repl.reset_on_refusal():  # nothing has changed, so what ran before may run again
         interpreter = repl.interpreter()
         _check_fit(repl, interpreter, board)
         mpy = MpyFormat.decode(interpreter.mpy)
-        files = {f"{_LIBRARY}/{name}": code for name, code in compile_firmware(mpy).items()}
-    except UserError:
-        repl.leave("reset")  # nothing has changed, so what ran before may run again
-        raise
-    files[_DESCRIPTION] = json.dumps(board.description()).encode()
+        files = compile_firmware(mpy)
+        files[_DESCRIPTION] = json.dumps(board.description()).encode()
+        files[_MAIN] = START_UP.read_bytes()
 
-    # With no main.py, half a firmware never starts.
-    kept_as = _clear_main(repl)
-    present = repl.files(_PACKAGE)
-    stale = [path for path in present if path not in files]
-    for path in stale:
-        repl.remove(path)
-    written = 0
-    for done, (path, content) in enumerate(files.items()):
-        show("Copying", done / len(files))
-        if not (path in [*present, _DESCRIPTION] and repl.holds(path, content)):
-            repl.write(path, content)
-            written += 1
-    repl.remove_empty_folders(_PACKAGE)  # MicroPython would import an empty x/ in place of x.mpy
-    repl.write(f"{_MAIN}.new", START_UP.read_bytes())
-    repl.rename(f"{_MAIN}.new", _MAIN)
+        _settle(repl)
+        running = _running_files(repl)
+        written = sum(running.get(name) != digest(content) for name, content in files.items())
+        removed = sum(name not in files and not name.endswith("/") for name in running)
+        outdated = written or running.keys() != files.keys()
+        if outdated:
+            _stage(repl, files, running, show)
+
+    kept_as, on_trial = "", False
+    if outdated:
+        kept_as = _move_foreign_main(repl)
+        on_trial = repl.exists(_MAIN)
+        repl.write(_PENDING, b"")
+        _begin_changeover(repl)
+        repl.call(_MAIN, "advance" if on_trial else "settle")
     repl.leave("reset")
-    unchanged = len(files) - written
-    return Installed(interpreter, mpy, written + 1, unchanged, len(stale), kept_as)
+    return Installed(interpreter, mpy, written, len(files) - written, removed, kept_as, on_trial)
+
+
+def roll_back(repl: Repl) -> None:
+    """Bring back the firmware from before the last update, with its board.json, and reset."""
+    with repl.reset_on_refusal():
+        if not _settle(repl):
+            if not repl.exists(f"{_OLD}/{_MAIN}"):
+                raise UserError(
+                    "the board holds no earlier firmware to go back to, so it keeps the one it "
+                    "has. To install another, run `duoboost flash --board` from that release."
+                )
+            _move_foreign_main(repl)
+            for path in (_PENDING, _NEW, f"{_HOME}/{_MAIN}"):
+                repl.remove(path)
+            repl.make_folder(_NEW)
+            _begin_changeover(repl)
+            _settle(repl)
+    repl.leave("reset")
+
+
+def give_up_trial(repl: Repl) -> str:
+    """Return to the earlier firmware and reset. Gives the exception that the new one ended with."""
+    _settle(repl)
+    lines = (repl.read(_FAILURE) or b"").decode(errors="replace").strip().splitlines()
+    repl.leave("reset")
+    places = [line.strip() for line in lines if line.startswith("  File")]
+    return ", ".join([lines[-1], *places[-1:]]) if lines else ""
+
+
+def _settle(repl: Repl) -> bool:
+    """End an update that was cut short or never kept. False when there is none."""
+    unfinished = _CHANGEOVER_MARK in (repl.read(_MAIN) or b"")
+    if unfinished:
+        repl.call(_MAIN, "settle")
+    return unfinished
+
+
+def _place(name: str) -> str:
+    return name if name in (_MAIN, _DESCRIPTION) else f"{_LIBRARY}/{name}"
+
+
+def _running_files(repl: Repl) -> dict[str, str]:
+    found = repl.digests(f"{_LIBRARY}/{_PACKAGE}")
+    found |= repl.digests(_DESCRIPTION) | repl.digests(_MAIN)
+    return {path.removeprefix(f"{_LIBRARY}/"): value for path, value in found.items()}
+
+
+def _stage(
+    repl: Repl, files: Mapping[str, bytes], running: Mapping[str, str], show: Progress
+) -> None:
+    """Fill the spare copy. There is only one, so the firmware before the running one is lost."""
+    if repl.exists(_OLD) and not repl.files(_NEW):
+        repl.remove(_NEW)
+        repl.rename(_OLD, _NEW)
+    for path in (f"{_OLD}/{_MAIN}", _OLD, _FAILURE, f"{_HOME}/{_MAIN}"):
+        repl.remove(path)
+    staged = {path.removeprefix(f"{_NEW}/"): value for path, value in repl.digests(_NEW).items()}
+    for name in staged.keys() - files.keys() - {""}:
+        repl.remove(f"{_NEW}/{name}".rstrip("/"))
+    try:
+        for folder in (_LIBRARY, _OLD, _NEW):
+            repl.make_folder(folder)
+        repl.remove_empty_folders(_NEW)  # MicroPython would import an empty x/ in place of x.mpy
+        for done, (name, content) in enumerate(files.items()):
+            show("Copying", done / len(files))
+            if staged.get(name) != digest(content):
+                twin = _place(name) if running.get(name) == digest(content) else ""
+                repl.write(f"{_NEW}/{name}", content, twin)
+    except UserError:
+        repl.remove(_NEW)  # the running firmware may need the room for its settings
+        raise
+
+
+def _begin_changeover(repl: Repl) -> None:
+    """Up to the rename that ends this, a reset starts the board as if nothing had been done."""
+    main = repl.read(_MAIN)
+    if main is not None:
+        repl.write(f"{_HOME}/{_MAIN}", main)
+    repl.write(f"{_HOME}/changeover.py", CHANGEOVER.read_bytes())
+    repl.rename(f"{_HOME}/changeover.py", _MAIN)
 
 
 def wrong_chip(interpreter: Interpreter, board: Board) -> str:
@@ -87,16 +168,13 @@ def _check_fit(repl: Repl, interpreter: Interpreter, board: Board) -> None:
         )
 
 
-def _clear_main(repl: Repl) -> str:
-    """Remove the firmware's own main.py. Any other gets an unused name, which is returned."""
+def _move_foreign_main(repl: Repl) -> str:
+    """A main.py that is not the firmware's gets an unused name, which is returned."""
     main = repl.read(_MAIN)
-    if main is None:
-        return ""
-    if main.splitlines()[:1] == START_UP.read_bytes().splitlines()[:1]:
-        repl.remove(_MAIN)
+    if main is None or main.splitlines()[:1] == START_UP.read_bytes().splitlines()[:1]:
         return ""
     number = 1
-    while repl.read(f"main.old{number}.py") is not None:
+    while repl.exists(f"main.old{number}.py"):
         number += 1
     repl.rename(_MAIN, f"main.old{number}.py")
     return f"main.old{number}.py"

@@ -7,18 +7,30 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from duoboost import __version__
+from duoboost.link import messages
 from duoboost_hil.boards.board import Board
 from duoboost_hil.client.link import Refused, open_port
 from duoboost_hil.client.ports import attached_boards, find_port
-from duoboost_hil.client.remote import Remote, Status
+from duoboost_hil.client.remote import Info, Remote, Status
 from duoboost_hil.client.setting_values import Value
+from duoboost_hil.client.settings_file import choices_in
 from duoboost_host.flashing import uf2
-from duoboost_host.flashing.install import Installed, Progress, install, wrong_chip
+from duoboost_host.flashing.install import (
+    Installed,
+    Progress,
+    give_up_trial,
+    install,
+    roll_back,
+    wrong_chip,
+)
 from duoboost_host.flashing.repl import open_repl
+from duoboost_host.reports.terminal import printable
 from duoboost_sim.files.errors import UserError
 
 _POLL_S = 0.25
 _RESET_S = 0.5  # a board is still at its REPL for a moment after it is told to reset
+_FALL_BACK_S = 12.0  # the changeover's watchdog, and two more starts
+_BROKEN = ("crash", "fast_loop_stalled")
 _DOWNLOAD = "https://micropython.org/download/RPI_PICO/"
 
 
@@ -103,6 +115,10 @@ def flash_firmware(
     with open_repl(port, patience) as repl:
         installed = install(repl, board, show)
     show("Starting the firmware", 1)
+    if installed.on_trial:
+        _keep_or_go_back(lasting_name, patience)
+    else:
+        time.sleep(_RESET_S)
     remote = _reconnect(lasting_name, patience)
     with remote.link:
         info = remote.info()
@@ -118,16 +134,60 @@ def flash_firmware(
         return Flashed(remote.link.name, installed, overridden, remote.status())
 
 
+def restore_earlier(port: str, patience: float) -> tuple[str, Info, Status]:
+    """Go back to the firmware from before the last update. Gives its port, and what it says."""
+    lasting_name = _lasting_name(port)
+    with open_repl(port, patience) as repl:
+        roll_back(repl)
+    time.sleep(_RESET_S)
+    remote = _reconnect(lasting_name, patience)
+    with remote.link:
+        return remote.link.name, remote.info(), remote.status()
+
+
+def _keep_or_go_back(name: str, patience: float) -> None:
+    time.sleep(_RESET_S)
+    symptom = "it did not answer"
+    for _ in _polls(patience + _FALL_BACK_S):
+        with contextlib.suppress(UserError), open_port(find_port(name), patience) as link:
+            status = Remote(link).status()
+            if status.fault in _BROKEN:
+                symptom = f"it reported the fault {status.fault}"
+                break
+            if status.state == "zeroing":  # its loops have yet to show that they run
+                continue
+            try:
+                link.request(messages.KEEP_UPDATE)
+            except Refused:  # only firmware on trial can be kept, so this is the earlier one
+                symptom = "it hung, or the board lost power"
+                break
+            return
+    try:
+        with open_repl(find_port(name), patience) as repl:
+            symptom = printable(give_up_trial(repl)) or symptom
+    except UserError:
+        raise UserError(
+            f"the new firmware did not start ({symptom}). Switch the board off and on, which "
+            "brings the earlier firmware back."
+        ) from None
+    with contextlib.suppress(UserError):
+        time.sleep(_RESET_S)
+        _reconnect(name, patience).link.close()
+    raise UserError(
+        f"the new firmware did not start ({symptom}), so the board is back on the earlier one. "
+        "Check the board file and any changes to the firmware, and flash again."
+    )
+
+
 def _store(remote: Remote, settings: Mapping[str, Value]) -> None:
     try:
-        remote.set(settings)
+        remote.set(choices_in(settings, remote.get()))
     except Refused as refusal:
         raise UserError(f"the firmware is installed with its old settings; {refusal}") from None
     remote.save()
 
 
 def _reconnect(name: str, patience: float) -> Remote:
-    time.sleep(_RESET_S)
     for _ in _polls(patience):
         with contextlib.suppress(UserError), contextlib.ExitStack() as cleanup:
             remote = Remote(cleanup.enter_context(open_port(find_port(name), patience)))

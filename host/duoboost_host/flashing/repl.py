@@ -33,7 +33,7 @@ elif sys.platform == 'esp32':
 """
 
 _HELPERS = """
-import os, sys
+import binascii, hashlib, os, sys
 def _files(folder):
     try:
         entries = list(os.ilistdir(folder))
@@ -45,6 +45,40 @@ def _files(folder):
             path = folder + '/' + entry[0]
             found += _files(path) if entry[1] & 0x4000 else [path]
     return found
+def _kind(path):
+    try:
+        return os.stat(path)[0] & 0xC000
+    except OSError:
+        return 0
+def _inside(folder):
+    return [folder + '/' + name for name in os.listdir(folder)]
+def _digests(path, found):
+    if _kind(path) == 0x4000:
+        if not [_digests(each, found) for each in _inside(path)]:
+            found[path + '/'] = ''
+    elif _kind(path):
+        summed = hashlib.sha256()
+        with open(path, 'rb') as file:
+            while data := file.read(1024):
+                summed.update(data)
+        found[path] = binascii.hexlify(summed.digest()).decode()
+    return found
+def _copy(source, path):
+    with open(source, 'rb') as given, open(path, 'wb') as file:
+        while data := given.read(4096):
+            file.write(data)
+def _remove(path):
+    if _kind(path) == 0x4000:
+        for each in _inside(path):
+            _remove(each)
+        os.rmdir(path)
+    elif _kind(path):
+        os.remove(path)
+def _call(path, function):
+    names = {'__name__': 'called'}
+    with open(path) as file:
+        exec(file.read(), names)
+    names[function]()
 def _prune(folder):
     for entry in list(os.ilistdir(folder)):
         if entry[0] not in ('.', '..') and entry[1] & 0x4000:
@@ -53,6 +87,13 @@ def _prune(folder):
             if not os.listdir(path):
                 os.rmdir(path)
 """
+
+
+_FULL = "the board's storage is full. Delete some of your own files from it, and flash again."
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -114,28 +155,45 @@ class Repl:
             return None
         return bytes(self._transport.fs_readfile(path, _CHUNK_BYTES))
 
-    def holds(self, path: str, content: bytes) -> bool:
-        try:
-            return self._transport.fs_hashfile(path, "sha256") == hashlib.sha256(content).digest()
-        except FileNotFoundError:
-            return False
+    def exists(self, path: str) -> bool:
+        return bool(self._value(f"_kind({path!r})"))
 
-    def write(self, path: str, content: bytes) -> None:
-        """Write a file, and check it by the board's own hash of what it stored."""
+    def digests(self, path: str) -> dict[str, str]:
+        """The board's SHA-256 of each file at or under `path`. An empty folder is listed as x/."""
+        return self._value(f"_digests({path!r}, {{}})")
+
+    def make_folder(self, path: str) -> None:
         parts = path.split("/")
-        for folder in ("/".join(parts[:depth]) for depth in range(1, len(parts))):
-            if folder not in self._folders and not self._transport.fs_exists(folder):
-                self._transport.fs_mkdir(folder)
+        for folder in ("/".join(parts[: depth + 1]) for depth in range(len(parts))):
+            if folder not in self._folders and not self.exists(folder):
+                with _room():
+                    self._transport.fs_mkdir(folder)
             self._folders.add(folder)
-        self._transport.fs_writefile(path, content, _CHUNK_BYTES)
-        if not self.holds(path, content):
+
+    def write(self, path: str, content: bytes, twin: str = "") -> None:
+        """Write a file, and check it by the board's own hash. A `twin` there saves sending it."""
+        if folder := path.rpartition("/")[0]:
+            self.make_folder(folder)
+        with _room():
+            if twin:
+                self.run(f"_copy({twin!r}, {path!r})")
+            else:
+                self._transport.fs_writefile(path, content, _CHUNK_BYTES)
+        if self.digests(path) != {path: digest(content)}:
             raise UserError(
                 f"{path} differs on the board from what was sent. Try another USB cable, then "
                 "flash again."
             )
 
     def remove(self, path: str) -> None:
-        self._transport.fs_rmfile(path)
+        """A file, or a folder with all that is in it, if there is one."""
+        self.run(f"_remove({path!r})")
+        self._folders.clear()
+
+    def call(self, path: str, function: str) -> None:
+        """Run one function of a script on the board."""
+        self.run(f"_call({path!r}, {function!r})")
+        self._folders.clear()
 
     def remove_empty_folders(self, under: str) -> None:
         self.run(f"_prune({under!r})")
@@ -143,11 +201,32 @@ class Repl:
 
     def rename(self, path: str, new_path: str) -> None:
         self.run(f"os.rename({path!r}, {new_path!r})")
+        self._folders.clear()
+
+    @contextlib.contextmanager
+    def reset_on_refusal(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError:
+            self.leave("reset")
+            raise
 
     def leave(self, how: Literal["reset", "bootloader"]) -> None:
         # The pause lets the board's acknowledgement out before its USB goes down.
         code = f"import machine, time\ntime.sleep_ms(100)\nmachine.{how}()"
         self._transport.exec_raw_no_follow(code)
+
+
+@contextlib.contextmanager
+def _room() -> Iterator[None]:
+    """A full board still answers, so the caller can tidy up after this error."""
+    try:
+        yield
+    except (TransportExecError, OSError) as error:
+        said = getattr(error, "error_output", "").split()
+        if getattr(error, "errno", None) == errno.ENOSPC or said[-1:] in (["28"], ["ENOSPC"]):
+            raise UserError(_FULL) from None
+        raise
 
 
 @contextlib.contextmanager
@@ -164,8 +243,6 @@ def open_repl(port: str, patience: float) -> Iterator[Repl]:
         reason = error.error_output.strip().splitlines()[-1]
         raise UserError(f"the board reported '{reason}'. Reset it and flash again.") from None
     except (TransportError, OSError) as error:
-        if getattr(error, "errno", None) == errno.ENOSPC:
-            raise UserError("the board's storage is full. Delete some files from it.") from None
         raise UserError(
             f"the board on {port} stopped answering ({error}). Check the cable and flash again."
         ) from None

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from duoboost.control.fast.gains import FULL_COUNT
 from duoboost.control.fast.regulator import FULL
 from duoboost.link import capture
+from duoboost_hil.client.link import Refused
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.client.setting_values import Value
 from duoboost_sim.files.errors import UserError, suggestion
 
-_POLL_S = 0.05
 _ROW = struct.Struct(f"<{len(capture.CHANNELS)}H")
 _NOTED_SETTINGS = (
     *("kp", "ki", "bus_setpoint", "loop_rate", "pwm_frequency"),
@@ -91,13 +91,21 @@ def _scale(channel: str, settings: Mapping[str, Value]) -> tuple[float, int]:
     return float(settings[f"{channel}_full_scale"]), FULL_COUNT
 
 
+def _zero(channel: str, settings: Mapping[str, Value]) -> float:
+    """The counts that the settings give for nothing. Release 0.1.0 has no such settings."""
+    if channel.endswith("_duty"):
+        return 0
+    return float(settings.get("adc_offset", 0)) + float(settings.get(f"{channel}_offset", 0))
+
+
 def _arm_payload(shot: Shot, settings: Mapping[str, Value]) -> bytes:
     trigger = shot.trigger
     largest, word = _scale(trigger.channel, settings)
-    exact = min(trigger.level / largest, 2) * word
+    zero = _zero(trigger.channel, settings)
+    exact = max(min(trigger.level / largest, 2) * word + zero, 0)
     # Rounded so that "above the word" and "above the level" mean the same, and likewise below.
     level = math.floor(exact) if trigger.kind == capture.RISING else math.ceil(exact)
-    never = {capture.RISING: level >= word, capture.FALLING: not 0 < level <= word}
+    never = {capture.RISING: level >= word, capture.FALLING: not max(zero, 0) < level <= word}
     if never.get(trigger.kind):
         raise UserError(
             f"{trigger.text} can never happen: {trigger.channel} reads from 0 to {largest:g}. "
@@ -121,7 +129,7 @@ def take(
         with contextlib.ExitStack() as restore:
             _wait_while(remote, capture.FILLING, shot.before * row_s, show)
             if shot.changes:
-                restore.callback(remote.set, {name: settings[name] for name in shot.changes})
+                restore.callback(_putting_back(remote, {n: settings[n] for n in shot.changes}))
                 remote.set(shot.changes)
             if not _wait_while(remote, capture.WAITING, wait_s, show):
                 return None
@@ -138,6 +146,16 @@ def take(
     about |= {"every": shot.every} | {name: settings[name] for name in _NOTED_SETTINGS}
     about |= {f"with_{name}": value for name, value in shot.changes.items()}
     return Captured(about, _columns(data, shot, row_s, settings))
+
+
+def _putting_back(remote: Remote, values: Mapping[str, Value]) -> Callable[[], None]:
+    """A setting that followed its default does so again, or the next save would store it."""
+    try:
+        chosen = remote.chosen()
+    except Refused:  # by release 0.1.0, which stores every setting anyway
+        return lambda: remote.set(values)
+    kept = {name: value for name, value in values.items() if name in chosen}
+    return lambda: remote.reset(values.keys() - kept.keys(), kept)
 
 
 def _wait_while(
@@ -157,7 +175,7 @@ def _wait_while(
                     "the fast loop has stalled, so nothing is captured. Reset the board."
                 )
         show(_PHASES[phase], min(waited / seconds, 1))
-        time.sleep(_POLL_S)
+        remote.link.listen()  # which waits a moment
     if now == capture.IDLE:
         raise UserError("the board forgot the capture: it reset, or was left for 10 s. Try again.")
     return True
@@ -171,5 +189,6 @@ def _columns(
     for channel, values in zip(capture.CHANNELS, stored, strict=True):
         largest, word = _scale(channel, settings)
         unit = largest / word * (2 if word == FULL else 1 / 8)  # as the firmware packs them
-        columns[channel] = [round(value * unit, 5) for value in values]
+        zero = _zero(channel, settings) * largest / word
+        columns[channel] = [round(value * unit - zero, 5) for value in values]
     return columns

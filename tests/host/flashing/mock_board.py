@@ -1,13 +1,16 @@
 """A board for MicroPython's unix port: a raw REPL on standard input, its files in this folder.
 
-After a reset it runs the .mpy files that were copied to it, on a platform with no pins.
-Its one argument is JSON: machine, version, `heap_full`, and file names `corrupt` and `hang_at`.
+After a reset it runs its main.py, and so the .mpy files it was sent, on a platform with no pins.
+Its one argument is JSON: machine, version, `heap_full`, and file names `corrupt`, `hang_at` and
+`full_at`. With `journal`, each change to a file is first logged there. With `once`, it exits as
+soon as it is at rest, and prints the name of the board that runs, or "prompt".
 """
 
 import json
 import os
 import select
 import sys
+from binascii import hexlify
 
 options = json.loads(sys.argv[1])
 line = open(0, "r+b")  # noqa: SIM115
@@ -17,6 +20,10 @@ BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 
 
 class Reset(BaseException):
+    pass
+
+
+class Done(BaseException):
     pass
 
 
@@ -31,14 +38,66 @@ class Sys:
     implementation = Implementation
     modules = sys.modules
     platform = "mock"
+    print_exception = sys.print_exception
+
+
+def note(*change):
+    if "journal" in options:
+        with open(options["journal"], "a") as journal:
+            journal.write(json.dumps(change) + "\n")
+
+
+def noted(name):
+    def change(*paths):
+        getattr(os, name)(*paths)
+        note(name, *paths)
+
+    return change
+
+
+class Os:
+    stat, listdir, ilistdir = os.stat, os.listdir, os.ilistdir
+    mkdir, rmdir, remove, rename = map(noted, ("mkdir", "rmdir", "remove", "rename"))
+
+
+class NotedFile:
+    def __init__(self, path):
+        self.path, self.file = path, open(path, "wb")  # noqa: SIM115
+        self.close = self.file.close
+        note("create", path)
+
+    def write(self, data):
+        if self.path.endswith(options.get("full_at", "?")):
+            raise OSError(28)
+        self.file.write(data)
+        note("append", self.path, hexlify(data).decode())
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
 
 
 class Machine:
     mem32 = {0x40058000: 1 << 30}  # noqa: RUF012
+    watched = False
 
     @staticmethod
     def reset():
         raise Reset
+
+    @staticmethod
+    def WDT(timeout):
+        Machine.watched = True
+
+    @staticmethod
+    def hang():
+        """For a firmware to call. Only a watchdog ends it."""
+        if Machine.watched:
+            raise Reset
+        while True:
+            received()
 
     @staticmethod
     def bootloader():
@@ -54,7 +113,7 @@ def faulty_open(path, mode="r"):
         if path.endswith(options.get("hang_at", "?")) and "hung" not in os.listdir():
             open("hung", "w").close()
             raise Reset
-    file = open(path, mode)  # noqa: SIM115
+    file = NotedFile(path) if mode == "wb" else open(path, mode)  # noqa: SIM115
     if "w" in mode and path.endswith(options.get("corrupt", "?")):
         file.write(b"!")
     return file
@@ -67,8 +126,15 @@ def received():
             return data
 
 
-def execute(code, names):
-    line.write(b"OK")
+def pasted():
+    code = bytearray()
+    while (byte := line.read(1)) != b"\x04":
+        code.extend(byte or b"")
+    return bytes(code)
+
+
+def execute(code, names, acknowledgement=b"OK"):
+    line.write(acknowledgement)
     printed, error = [], ""
     names["print"] = lambda text, end="\r\n": printed.append(str(text) + end)
     try:
@@ -80,12 +146,20 @@ def execute(code, names):
     line.write(("".join(printed) + "\x04" + error + "\x04>").encode())
 
 
+def at_rest(what):
+    if options.get("once"):
+        print(what)
+        raise Done
+
+
 def repl():
+    at_rest("prompt")
     raw, code, names = False, bytearray(), {"open": faulty_open}
     while True:
         byte = received()
         if byte == b"\x01" and code == b"\x05A":
-            line.write(b"R\x00")  # no raw-paste mode
+            line.write(b"R\x01\xff\xff")  # raw-paste mode, with a window that is never used up
+            execute(pasted(), names, b"\x04")
         elif byte == b"\x01":
             raw = True
             line.write(BANNER)
@@ -104,10 +178,8 @@ def repl():
 
 
 def firmware():
-    for name in list(sys.modules):
-        if name.startswith("duoboost"):
-            del sys.modules[name]
-    from duoboost.hardware.storage import Record
+    from duoboost.control.fast.regulator import COUNT
+    from duoboost.hardware.storage import Record, keep_update
     from duoboost.link.device import Device
     from duoboost.platform import Platform
 
@@ -118,7 +190,12 @@ def firmware():
     platform.defaults = lambda: board["settings"]
     platform.load_settings = lambda: stored.value or {}
     platform.save_settings = stored.save
+    platform.keep_update = lambda: keep_update("")
     device = Device(line.write, board["name"], platform)
+    for _ in range(3):
+        device.controller.sums[COUNT] = 1800
+        device.tick()
+    at_rest(board["name"])
     Machine.mem32[0x40058000] = 1 << 30
     recent = b""
     while recent != b"\r\x03":
@@ -127,12 +204,32 @@ def firmware():
     line.write(b"\r\n>>> ")
 
 
+class Startup:
+    run = firmware
+
+
+def start():
+    for name in list(sys.modules):
+        if name.startswith("duoboost"):
+            del sys.modules[name]
+    sys.modules["duoboost.hardware.startup"] = Startup
+    Machine.mem32[0x40058000], Machine.watched = 0, False
+    if "main.py" in os.listdir():
+        with open("main.py") as file:
+            source = file.read()
+        try:
+            exec(source, {"__name__": "__main__"})
+        except Exception as error:
+            sys.print_exception(error)
+
+
 sys.path[:] = ["lib"]
-sys.modules["sys"], sys.modules["machine"] = Sys, Machine
+sys.modules["sys"], sys.modules["machine"], sys.modules["os"] = Sys, Machine, Os
 while True:
     try:
-        if "main.py" in os.listdir() and "board.json" in os.listdir():
-            firmware()
+        start()
         repl()
     except Reset:
         pass
+    except Done:
+        break

@@ -3,67 +3,18 @@
 import json
 import os
 import struct
-import subprocess
-import tty
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from serial.tools import list_ports
 
-from duoboost_hil.targets.unix_port import interpreter
 from duoboost_host.flashing import compiler, uf2
 from duoboost_sim.files.errors import UserError
-from tests.command_line import duoboost, refusal
+from tests.command_line import refusal
+from tests.host.flashing.mock_boards import changes, firmware_in, report
 
-PICO = {"machine": "Raspberry Pi Pico with RP2040", "version": [1, 26, 1]}
 RP2040, RP2350 = 0xE48BFF56, 0xE48BFF59
-
-
-@pytest.fixture(autouse=True)
-def nothing_real_is_attached(monkeypatch, tmp_path):
-    (tmp_path / "drive").mkdir()
-    monkeypatch.setattr(list_ports, "comports", list)
-    monkeypatch.setattr(uf2, "_mount_points", lambda: [tmp_path / "drive"])
-    monkeypatch.delenv("DUOBOOST_PORT", raising=False)
-
-
-@pytest.fixture
-def port():
-    far, near = os.openpty()
-    tty.setraw(near)
-    yield SimpleNamespace(far=far, name=os.ttyname(near))
-    os.close(far)
-    os.close(near)
-
-
-@pytest.fixture
-def plug_in(tmp_path, port):
-    running = []
-
-    def plug_in(**options):
-        root = tmp_path / "root"
-        root.mkdir()
-        script = Path(__file__).with_name("mock_board.py")
-        command = [*interpreter(), script, json.dumps(PICO | options)]
-        running.append(subprocess.Popen(command, stdin=port.far, cwd=root))
-        return root
-
-    yield plug_in
-    for process in running:
-        process.kill()
-        process.wait()
-
-
-@pytest.fixture
-def flash(port):
-    return ("flash", "--board", "pico", "--port", port.name)
-
-
-def report(capsys, *arguments):
-    run = duoboost(capsys, *arguments, "--json")
-    assert run.returncode == 0, run.stderr
-    return json.loads(run.stdout)
 
 
 def image(family=RP2040, blocks=3):
@@ -92,7 +43,7 @@ def test_a_board_is_installed_then_updated_with_nothing_lost(
     (root / "lib/duoboost/control/safety/faults.mpy").write_bytes(b"damaged")
     (root / "lib/other.py").write_text("")
     second = report(capsys, *flash)
-    assert (second["files_written"], second["files_removed"], second["old_main"]) == (2, 1, "")
+    assert (second["files_written"], second["files_removed"], second["old_main"]) == (1, 1, "")
     assert second["settings_overriding_board"] == ["bus_voltage_full_scale"]
     assert (root / "lib/other.py").exists()
     assert report(capsys, "config", "get", "kp", "--port", port.name) == {"kp": 12}
@@ -114,18 +65,21 @@ def test_no_empty_folder_is_left_to_hide_a_module_of_the_firmware(capsys, plug_i
     assert empty == [library / "mine"]
 
 
-def test_an_interrupted_copy_starts_nothing_and_can_be_finished(capsys, plug_in, flash):
-    root = plug_in(hang_at="device.mpy")
-    (root / "main.py").write_bytes(compiler.START_UP.read_bytes())
-    assert "stopped answering" in refusal(capsys, *flash, "--patience", 4)
-    assert not (root / "main.py").exists()
-    assert report(capsys, *flash)["files_unchanged"] > 0
+def test_an_interrupted_copy_starts_nothing_and_can_be_finished(capsys, plug_in, flash, tmp_path):
+    journal = tmp_path / "journal"
+    root = plug_in(hang_at="device.mpy", journal=journal)
+    assert "stopped answering" in refusal(capsys, *flash, "--patience", 2)
+    assert not firmware_in(root)
+    copied = {change[1] for change in changes(journal) if change[0] == "append"}
+    report(capsys, *flash)
+    assert copied
+    assert not copied & {change[1] for change in changes(journal)}
 
 
 def test_a_file_that_arrives_damaged_is_named_and_never_run(capsys, plug_in, flash):
     root = plug_in(corrupt="capture.mpy")
     assert "capture.mpy differs" in refusal(capsys, *flash)
-    assert not (root / "main.py").exists()
+    assert not firmware_in(root)
 
 
 @pytest.mark.parametrize(

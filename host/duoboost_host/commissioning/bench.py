@@ -1,0 +1,176 @@
+"""What the steps are made of: wiring a supply, switching under guard, and reading a meter."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from duoboost.control.safety import faults
+from duoboost_hil.client.setting_values import Value
+from duoboost_hil.client.settings_file import write_settings
+from duoboost_hil.client.workbench import Wiring
+from duoboost_host.commissioning import diagnosis
+from duoboost_host.commissioning.calibration import bus_sensors
+from duoboost_host.commissioning.converter import Converter, Counts, Tick
+from duoboost_host.commissioning.diagnosis import Wrong
+from duoboost_host.commissioning.dialogue import Dialogue
+from duoboost_host.commissioning.progress import Progress
+from duoboost_host.commissioning.questions import TITLES
+from duoboost_sim.spec import PlantSpec
+
+SUPPLY_VOLTS = 20
+OVER = 1.1  # of the set point: a meter that reads more ends the switching at once
+GATES_OFF: dict[str, Value] = {
+    "pv_source": "nothing",
+    "wind_source": "nothing",
+    "ro_rated_power": 0,
+}
+HALF_BUS: dict[str, Value] = {"bus_setpoint": 100, "bus_trip": 110}
+
+# At this duty the prototype's stage cannot lift 400 Ω past 85 V, whatever the sensors read.
+_LEAST_DUTY = HALF_BUS | {"max_duty": 0.05, "soft_start": 100}
+_LEAST_BUS = 30
+_SUPPLY_BAND = (17.5, 22.5)
+_SETTLING_S = 1.5
+
+
+class Bench:
+    def __init__(
+        self,
+        converter: Converter,
+        dialogue: Dialogue,
+        progress: Progress,
+        plant: PlantSpec,
+        folder: Path,
+    ) -> None:
+        self.converter = converter
+        self.dialogue = dialogue
+        self.progress = progress
+        self.plant = plant
+        self.folder = folder
+        self.sensors = progress.sensors
+        self.inputs = progress.inputs
+        self._proven: set[str] = set()  # in this run: wires may have moved since an earlier one
+        self._limit = 0.0
+
+    def reading(self) -> contextlib.AbstractContextManager[None]:
+        """The gates stay off. With no offsets, no sum is cut off at zero before it gets here."""
+        offsets = [name for name in self.progress.calibration() if name.endswith("_offset")]
+        return self.converter.running(GATES_OFF | dict.fromkeys(offsets, 0))
+
+    def wiring(self, fed: str, volts: float, powered: bool = True, shorted: float = 0) -> Wiring:
+        pv, wind = (volts if fed == name else None for name in TITLES)
+        return Wiring(pv, wind, self.progress.load_resistance, powered, shorted)
+
+    def supply(self, fed: str, volts: float, amps: float, first: str = "") -> None:
+        self.dialogue.arrange(
+            self.wiring(fed, volts),
+            f"The gates are off. {first}Give the {TITLES[fed]} input alone {volts:g} V from the "
+            f"supply, limited to {amps:g} A.",
+            again=amps != self._limit,
+        )
+        self._limit = amps
+
+    def meter(self, key: str, names: Sequence[str], most: float = float("inf")) -> float:
+        """Ask what these sensors should read, check them against it, and calibrate them by it."""
+
+        def doubt(reading: float) -> str:
+            if reading > most:
+                return ""  # no second look while the bus may be too high
+            return diagnosis.against_meter(self.sensors, names, self.converter.read(), reading)
+
+        reading = float(self.dialogue.ask(key, doubt))
+        counts = self.converter.read(0.1 if reading > most else 0.5)
+        diagnosis.check_against_meter(self.sensors, names, counts, reading)
+        if reading > most:
+            raise Wrong(f"The bus is at {reading:g} V. Check the resistor and the supply.")
+        self.calibrate(key, names, counts, reading)
+        return reading
+
+    def calibrate(self, key: str, names: Sequence[str], counts: Counts, truth: float) -> None:
+        for name in names:
+            self.sensors[name].readings[key] = [truth, round(counts[name], 2)]
+
+    def bus_meter(self, key: str, setpoint: float) -> float:
+        return self.meter(key, bus_sensors(self.inputs), OVER * setpoint)
+
+    def bus_volts(self, counts: Counts) -> float:
+        return diagnosis.bus_volts(self.sensors, self.inputs, counts)
+
+    def check_currents(self, fed: str) -> None:
+        ohms = self.progress.load_resistance
+        diagnosis.check_currents(self.sensors, self.inputs, fed, self.converter.read(), ohms)
+
+    @contextlib.contextmanager
+    def regulating(self, fed: str, changes: Mapping[str, Value]) -> Iterator[float]:
+        """The bus is at its set point, which this gives, with the sensors as now calibrated."""
+        self._prove(fed)
+        setpoint = float((self.progress.found | dict(changes))["bus_setpoint"])
+        self.dialogue.say(f"Switching: the bus goes to {setpoint:g} V. Ctrl-C stops it.")
+        with self._switching(fed, changes):
+            if abs((bus := self.bus_volts(self.converter.read())) - setpoint) > 0.05 * setpoint:
+                raise Wrong(
+                    f"The bus settles at {bus:.0f} V, not {setpoint:g} V. Check the supply's "
+                    "current limit, the resistor, and the stage's gate drive and diodes."
+                )
+            self.check_currents(fed)
+            yield setpoint
+
+    def _prove(self, fed: str) -> None:
+        """Regulating trusts the bus sensors, so they first read a bus that does not."""
+        if fed in self._proven:
+            return
+        self.dialogue.say(
+            "Switching at the least duty, to try the sensors: the bus goes to about 75 V. "
+            "Ctrl-C stops it."
+        )
+        with self._switching(fed, _LEAST_DUTY):
+            counts, names = self.converter.read(), bus_sensors(self.inputs)
+            bus, output = self.bus_volts(counts), self.sensors["output_current"]
+            by_current = output.value(counts[output.name]) * self.progress.load_resistance
+            if max(bus, by_current) < _LEAST_BUS:
+                raise Wrong(
+                    f"The bus stays at {bus:.0f} V. Check that the {TITLES[fed]} gate's pulses "
+                    "reach its own MOSFET, the driver's supply, and the stage's diodes and fuse."
+                )
+            if self._proven:
+                diagnosis.check_against_meter(self.sensors, names, counts, round(bus, 1))
+            else:
+                self.bus_meter("bus_least_duty", 100)
+            self.check_currents(fed)
+        self._proven.add(fed)
+
+    @contextlib.contextmanager
+    def _switching(self, fed: str, changes: Mapping[str, Value]) -> Iterator[None]:
+        with self.reading():
+            self._check_supply(fed, self.converter.read(0.2))
+        recent: list[Counts] = []
+
+        def guard(tick: Tick) -> None:
+            recent[:] = [*recent[-2:], tick.counts]
+            if tick.fault >= len(faults.FAULTS):
+                raise Wrong(f"The firmware reports fault {tick.fault}. Upgrade duoboost.")
+            if faults.FAULTS[tick.fault].stops:
+                busiest = max(recent, key=lambda counts: sum(counts.values()))
+                raise diagnosis.tripped(self.sensors, tick.fault, busiest)
+            self._check_supply(fed, tick.counts)
+            diagnosis.check_load(self.sensors, self.inputs, tick.counts, ohms)
+
+        ohms = self.progress.load_resistance
+        quiet = GATES_OFF | {"probe_amplitude": 0, f"{fed}_source": "supply"}
+        with self.converter.running(quiet | self.progress.calibration() | dict(changes), guard):
+            self.converter.read(_SETTLING_S)
+            yield
+
+    def _check_supply(self, fed: str, counts: Counts) -> None:
+        volts = self.sensors[f"{fed}_voltage"].value(counts[f"{fed}_voltage"])
+        if not _SUPPLY_BAND[0] <= volts <= _SUPPLY_BAND[1]:
+            raise Wrong(
+                f"{fed}_voltage reads {volts:.1f} V, not {SUPPLY_VOLTS} V. Check that the supply "
+                f"is on, on the {TITLES[fed]} input, and not at its current limit."
+            )
+
+    def store(self, settings: Mapping[str, Value]) -> None:
+        """In the file first: if the board then fails, `config import` can finish the job."""
+        write_settings(self.folder / "settings.toml", settings)
+        self.converter.remote.set(settings)
+        self.converter.remote.save()

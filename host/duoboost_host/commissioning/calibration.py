@@ -1,0 +1,71 @@
+"""Each sensor's gain and offset, from what it read at zero and beside a meter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from duoboost.control.fast.gains import FULL_COUNT
+from duoboost_hil.client.setting_values import Value
+
+_CLIPPED_COUNTS = 2.5  # the ADC reads nothing under 0, so a zero this low may truly be lower
+_LEAST_SPAN = 1.5  # of two readings, for a line through them to say where zero is
+
+
+def zero_counts(sensor: str, settings: Mapping[str, Value]) -> float:
+    return float(settings["adc_offset"]) + float(settings.get(f"{sensor}_offset", 0))
+
+
+def unit(sensor: str) -> str:
+    return "A" if sensor.endswith("current") else "V"
+
+
+def bus_sensors(inputs: Sequence[str]) -> list[str]:
+    return ["bus_voltage", *(f"{name}_output_voltage" for name in inputs)]
+
+
+def sensors(inputs: Sequence[str]) -> list[str]:
+    own = [f"{name}_{quantity}" for name in inputs for quantity in ("voltage", "current")]
+    return [*bus_sensors(inputs), *own, "output_current"]
+
+
+@dataclass
+class Sensor:
+    name: str
+    nominal: float  # the full scale that the board had
+    at_zero: float = 0.0  # counts
+    readings: dict[str, list[float]] = field(default_factory=dict)  # [meter, counts], by question
+
+    @property
+    def clipped(self) -> bool:
+        return self.at_zero < _CLIPPED_COUNTS
+
+    @property
+    def zero(self) -> float:
+        """Counts. The firmware zeroes a current by what it reads, so that is what counts there."""
+        if unit(self.name) == "A":
+            return self.at_zero
+        # An input's capacitors may have held a little charge at "zero". The bus had its load.
+        if self.readings and (self.clipped or self.name in ("pv_voltage", "wind_voltage")):
+            (low, at_low), (high, at_high) = (
+                min(self.readings.values()),
+                max(self.readings.values()),
+            )
+            if high > _LEAST_SPAN * low:
+                return round(at_low - low * (at_high - at_low) / (high - low))
+        return round(self.at_zero)
+
+    @property
+    def full_scale(self) -> float:
+        """Exact at the highest reading, which is where the converter works."""
+        if not self.readings:
+            return self.nominal
+        meter, counts = max(self.readings.values())
+        return round(meter * FULL_COUNT / (counts - self.zero), 3)
+
+    def value(self, counts: float) -> float:
+        return (counts - self.zero) * self.full_scale / FULL_COUNT
+
+    def settings(self, adc_offset: float) -> dict[str, Value]:
+        found: dict[str, Value] = {f"{self.name}_full_scale": self.full_scale}
+        if unit(self.name) == "V":
+            found[f"{self.name}_offset"] = round(self.zero - adc_offset)
+        return found

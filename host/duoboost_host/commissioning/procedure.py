@@ -1,0 +1,167 @@
+"""From a board and a folder to a finished commissioning, or to the step at which it stopped."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from duoboost.settings import defaults
+from duoboost_hil.client import workbench
+from duoboost_hil.client.link import Refused
+from duoboost_hil.client.ports import attached_boards
+from duoboost_hil.client.remote import Remote
+from duoboost_hil.client.setting_values import Value, from_firmware
+from duoboost_host.commissioning.bench import GATES_OFF, Bench
+from duoboost_host.commissioning.converter import Converter
+from duoboost_host.commissioning.diagnosis import Repeat, Wrong
+from duoboost_host.commissioning.dialogue import Dialogue, Rehearsal
+from duoboost_host.commissioning.progress import Progress, begin, read_progress, write_progress
+from duoboost_host.commissioning.questions import TITLES, Answer
+from duoboost_host.commissioning.steps import Step, steps
+from duoboost_sim.files.errors import UserError
+from duoboost_sim.spec import PlantSpec
+
+_UNFIT = ("settings_refused", "crash", "fast_loop_stalled")
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: Path
+    answers: Mapping[str, Answer]
+    plant: PlantSpec
+    inputs: list[str] | None = None  # None: as it was begun, or else both
+    rehearse: bool = False
+    restart: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    progress: Progress
+    stopped_at: str = ""  # a step's name; empty when all are done
+    problem: str = ""
+
+
+def site_settings(progress: Progress) -> dict[str, Value]:
+    """The sources and the RO rating that the board had, which let the converter run again."""
+    found = progress.found
+    if all(found[f"{name}_source"] == "nothing" for name in TITLES):
+        found = from_firmware(defaults())
+    unused = {f"{name}_source": "nothing" for name in TITLES if name not in progress.inputs}
+    return {name: found[name] for name in GATES_OFF} | unused
+
+
+def commission(remote: Remote, plan: Plan, screen: TextIO) -> Outcome:
+    settings = _fit_settings(remote, plan.rehearse)
+    path = plan.folder / "progress.json"
+    progress = _resume_or_begin(path, _identity(remote), settings, plan)
+    order = steps(progress.inputs, "turbine" in site_settings(progress).values())
+    if all(step.name in progress.done for step in order):
+        return Outcome(progress)
+
+    plan.folder.mkdir(parents=True, exist_ok=True)
+    converter = Converter(remote)
+    dialogue = (Rehearsal if plan.rehearse else Dialogue)(converter, plan.answers, screen)
+    dialogue.say(
+        f"{'Rehearsing on' if plan.rehearse else 'Commissioning'} board '{progress.board}'. You "
+        "need a meter, a laboratory supply for 20 V and 10 A, and a 400 Ω, 150 W resistor. The "
+        "bus reaches a voltage that can kill: measure it before you touch it.",
+        indent=0,
+    )
+    # First, since a board that is told of no turbine does not brake one.
+    if not dialogue.ask("disconnected"):
+        return Outcome(progress, "disconnected", "Disconnect them. The board is as it was.")
+    if plan.restart and path.exists():
+        path.replace(path.with_stem("progress.old"))
+    write_progress(path, progress)
+    # Stored, so that the gates are off after a reset too. All that switches is only on lease.
+    remote.set(GATES_OFF)
+    remote.save()
+    return _walk(order, Bench(converter, dialogue, progress, plan.plant, plan.folder), path)
+
+
+def _walk(order: list[Step], bench: Bench, path: Path) -> Outcome:
+    progress, say = bench.progress, bench.dialogue.say
+    for number, step in enumerate(order, 1):
+        heading = f"Step {number} of {len(order)}: {step.title}"
+        if step.name in progress.done:
+            say(f"{heading} (done earlier)", indent=0)
+            continue
+        say("")
+        say(heading, indent=0)
+        before = copy.deepcopy(progress)
+        try:
+            step.run(bench)
+        except Wrong as wrong:
+            if isinstance(wrong, Repeat):
+                names = [each.name for each in order]
+                before.done = names[: names.index(wrong.step)]
+                write_progress(path, before)
+            return Outcome(before, step.name, str(wrong))
+        progress.done.append(step.name)
+        write_progress(path, progress)
+        say("Good.")
+    return Outcome(progress)
+
+
+def _fit_settings(remote: Remote, rehearse: bool) -> dict[str, Value]:
+    """The settings of a board that can be commissioned."""
+    name, settings, status = remote.link.name, remote.get(), remote.status()
+    try:
+        remote.chosen()
+    except Refused:
+        raise UserError(
+            f"the firmware on {name} is too old to calibrate offsets. Flash first: "
+            "`duoboost flash --board ...`."
+        ) from None
+    if status.simulating:
+        raise UserError(f"{name} is still taking simulated readings. Reset it.")
+    if status.fault in _UNFIT:
+        raise UserError(f"{name} has the fault {status.fault}. See `duoboost config faults`.")
+    if settings["pv_stages"] != 1 or settings["wind_stages"] != 1:
+        raise UserError(
+            "the board has stages in parallel, and one resistor cannot hold their bus down. "
+            "Calibrate it by hand, as docs/building/boards.md says."
+        )
+    try:
+        workbench.work(remote.link)
+    except Refused:
+        if rehearse:
+            raise UserError(
+                f"{name} is a real board. Rehearse on one that `duoboost board simulate` serves."
+            ) from None
+    else:
+        if not rehearse:
+            raise UserError(f"{name} is a virtual board, which nobody can wire. Add --rehearse.")
+    return settings
+
+
+def _identity(remote: Remote) -> str:
+    numbers = [each.serial_number for each in attached_boards() if each.port == remote.link.name]
+    return " ".join([remote.info().board, *filter(None, numbers)])
+
+
+def _resume_or_begin(path: Path, board: str, settings: dict[str, Value], plan: Plan) -> Progress:
+    if not path.exists():
+        return begin(board, plan.inputs or list(TITLES), settings)
+    if plan.restart:
+        try:
+            earlier = read_progress(path)
+        except UserError:
+            earlier = None
+        if earlier and earlier.board == board and GATES_OFF.items() <= settings.items():
+            settings = settings | {name: earlier.found[name] for name in GATES_OFF}
+        return begin(board, plan.inputs or list(TITLES), settings)
+
+    progress = read_progress(path)
+    cure = "Give another --out, or begin again with --restart."
+    if progress.board != board:
+        raise UserError(f"{path} is of board {progress.board!r}, not {board!r}. {cure}")
+    if plan.inputs and plan.inputs != progress.inputs:
+        raise UserError(f"{path} is for the inputs {', '.join(progress.inputs)}. {cure}")
+    ours = {*GATES_OFF, *progress.calibration(), *progress.gains}
+    changed = [name for name in settings if settings[name] != progress.found.get(name)]
+    if "adc_offset" in changed:
+        raise UserError(f"adc_offset has changed since {path} was begun. {cure}")
+    progress.found |= {name: settings[name] for name in changed if name not in ours}
+    return progress
