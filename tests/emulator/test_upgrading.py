@@ -6,11 +6,14 @@ from pathlib import PurePosixPath
 
 import pytest
 
+from bench._update_cuts import NEWER, Cuts
 from duoboost import moved
+from duoboost.settings import TABLE
 from duoboost_hil.client.health import read_health
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator import EmulatedPico, connect, flash
 from duoboost_host.flashing import compiler
+from duoboost_host.flashing.procedure import restore_earlier
 from duoboost_host.flashing.repl import open_repl
 from tests.emulator.setups import repl
 from tests.released import release
@@ -95,3 +98,20 @@ def test_old_names_import_at_the_prompt_of_an_upgraded_board(pico, soft_reset):
         prompt.exec("from duoboost.device import Device")
         assert prompt.eval("Device is duoboost.link.device.Device")
     assert pico.resets == []
+
+
+def test_the_release_comes_back_on_command_and_after_a_cut_in_the_next_update(pico, tmp_path):
+    """A sample of the cuts that `make bench ONLY=update_cuts` makes."""
+    info = restore_earlier(pico.port, 60)[1]
+    old, new = (info.board, info.setting_count), (NEWER, len(TABLE))
+    assert info.setting_count == len(release.in_flash("settings.b"))
+    cuts = Cuts(pico, tmp_path)
+    cuts.update(BOARD)
+    assert cuts.after(cuts.steps[cuts.commit - 1]) == old
+    assert cuts.after(cuts.steps[cuts.commit]) == new
+    resets = len(pico.resets)
+    pico.cut_power(after=3, share=0.5)  # in the way back, since nothing has kept the new one
+    pico.power_cycle()
+    assert cuts.running() == old
+    assert pico.resets[resets:] == ["power", "power", "software"]
+    assert cuts.after(cuts.steps[-1]) == new

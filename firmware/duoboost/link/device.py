@@ -110,10 +110,10 @@ class Device:
         controller = self.controller
         controller.slow_tick()
         self._ticks = (self._ticks + 1) & 0xFF
-        if self._lease:
+        if self._lease > 1:
             self._lease -= 1
-            if not self._lease:
-                self._end_lease()
+        else:
+            self._end_lease()
         self.telemetry.tick(self.values)
         self.capture.tick()
         # Writing flash stops the gates, so the log waits until they are idle anyway.
@@ -239,6 +239,8 @@ class Device:
         return bytes((self._ticks, self._lease, controller.fault)) + bytes(controller.sums[SUMS:])
 
     def _end_lease(self, payload: bytes = b"") -> bytes:
+        if not self._lease:
+            return b""
         self._lease = 0
         shared = self.controller.shared
         shared[ENABLED] = shared[ENABLED + 1] = 0  # first, as the rest takes a while

@@ -170,3 +170,42 @@ def test_well_framed_nonsense_never_raises():
         port.write(frames.encode(chance.choice(kinds), turn % 255 + 1, payload))
         assert len(frames.Decoder().feed(port.read(1000))) == 1
     assert port.device.values == settings.defaults()
+
+
+def test_only_chosen_settings_are_stored_and_the_rest_follow_new_defaults():
+    board = Board()
+    remote, _ = connect(board)
+    remote.set({"kp": 9.1, "soft_start": 300})  # the first is today's default
+    remote.set({"soft_start": 200})
+    with pytest.raises(Refused):
+        remote.set({"bus_setpoint": 212})
+    remote.save()
+    assert board.load_settings() == {"kp": 9100, "soft_start": 200_000}
+
+    board.defaults = lambda: {"kp": 11_000, "ki": 5000}
+    remote, _ = connect(board)
+    assert (remote.get()["kp"], remote.get()["ki"]) == (9.1, 5)
+    remote.reset(["kp"], {"ki": 6})
+    remote.save()
+    assert (remote.get()["kp"], remote.chosen()) == (11, ["ki", "soft_start"])
+    assert board.load_settings() == {"ki": 6000, "soft_start": 200_000}
+
+
+def test_a_lease_lasts_while_it_is_watched_and_ends_with_no_source():
+    remote, device = connect()
+    remote.set({"kp": 12})
+    remote.save()
+    remote.lease({"pv_source": "supply", "kp": 5})
+    for _ in range(2):
+        for _ in range(19):
+            device.tick()
+        assert remote.link.request(messages.WATCH)[1]
+    with pytest.raises(Refused, match="on lease"):
+        remote.save()
+    for _ in range(20):
+        remote.status()  # another program's requests do not keep it
+        device.tick()
+    assert not remote.link.request(messages.WATCH)[1]
+    now = remote.get()
+    assert (now["kp"], now["pv_source"], now["wind_source"]) == (12, "nothing", "nothing")
+    assert remote.chosen() == ["kp"]

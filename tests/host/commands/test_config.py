@@ -20,8 +20,7 @@ def board(monkeypatch):
 @pytest.mark.parametrize("words", ["kp=12 ki=3", "kp 12 ki 3", "kp = 12 ki= 3"])
 def test_set_changes_and_stores(capsys, board, words):
     assert "kp: 9.1 -> 12" in duoboost(capsys, "config", "set", *words.split()).stdout
-    stored = board.device.platform.load_settings()
-    assert (stored["kp"], stored["ki"]) == (12_000, 3_000)
+    assert board.device.platform.load_settings() == {"kp": 12_000, "ki": 3_000}
     assert duoboost(capsys, "config", "get", "kp").stdout == "12\n"
 
 
@@ -58,6 +57,21 @@ def test_an_export_restores_the_board(capsys, board, tmp_path):
     run = duoboost(capsys, "config", "import", path, "--json")
     assert json.loads(run.stdout)["changed"] == {"kp": 9.1, "wind_source": "nothing"}
     assert board.device.values == before
+    assert board.device.platform.load_settings().keys() == {"kp", "wind_source"}
+
+
+def test_what_was_set_is_stored_even_at_its_default_until_it_is_reset(capsys, board, tmp_path):
+    stored, path = board.device.platform.load_settings, tmp_path / "gains.toml"
+    path.write_text("[settings]\nkp = 9.1\nki = 3\nsoft_start = 300\n")
+    duoboost(capsys, "config", "import", path)
+    changed = json.loads(duoboost(capsys, "config", "export", "--changed", "--json").stdout)
+    assert changed == read_settings(path)
+    assert "Did you mean 'ki'" in refusal(capsys, "config", "reset", "kp", "kii")
+    assert "names or --all" in refusal(capsys, "config", "reset")
+    assert "ki: 3 -> 1.7" in duoboost(capsys, "config", "reset", "ki").stdout
+    assert stored() == {"kp": 9100, "soft_start": 300_000}
+    duoboost(capsys, "config", "reset", "--all")
+    assert (stored(), board.device.values["soft_start"]) == ({}, 400_000)
 
 
 def test_get_shows_units_and_limits(capsys, board):

@@ -56,6 +56,7 @@ def run_from_flash(board, source):
     link = Link(Wire(board), "the board")
     for powered in (False, True):
         work(link, Wiring(24, 24, 400, powered))
+    board.advance(1)  # the bus empties, and the current sensors are zeroed
     Remote(link).set({source: "supply"})
     board.advance(3)
     return board.device.controller.readings

@@ -11,6 +11,7 @@ from rich.console import Console
 
 from duoboost_host.monitoring import view
 from duoboost_host.monitoring.stream import Stream
+from duoboost_sim.spec import Bus
 from tests.browser import rendered
 from tests.command_line import duoboost, refusal
 from tests.served_board import running_board, served
@@ -66,7 +67,8 @@ def test_a_capture_shows_an_input_step_at_time_zero(capsys, board, tmp_path, tri
     assert column(path, "time") == pytest.approx(np.arange(-80, 320) / 18_000, abs=1e-8)
     volts, duty = column(path, "pv_voltage"), column(path, "pv_duty")
     assert np.argmax(sign * (volts - 25) > 0) == 80
-    assert volts[[0, -1]] == pytest.approx([25 - 5 * sign, 25 + 5 * sign], rel=0.02)
+    supply = volts + Bus().supply_resistance * column(path, "pv_current")  # ahead of its leads
+    assert supply[[0, -1]] == pytest.approx([25 - 5 * sign, 25 + 5 * sign], rel=0.02)
     assert duty[[0, -1]] == pytest.approx([0.385, 0.19][::sign], abs=0.04)
 
 
@@ -78,7 +80,8 @@ def test_a_setting_changes_for_the_shot_alone(capsys, board, tmp_path):
     assert bus[:100].mean() - bus[-100:].mean() == pytest.approx(10, abs=1)
     assert column(path, "pv_duty")[101] < 0.05 < column(path, "pv_duty")[99]
     assert board.device.values["bus_setpoint"] == 200_000
-    assert not board.device.platform.load_settings()
+    duoboost(capsys, "config", "set", "kp=12")
+    assert board.device.platform.load_settings() == {"kp": 12_000}
     assert "Time from the trigger" in rendered(page)
 
 
