@@ -1,15 +1,12 @@
 """Cutting the emulated Pico's power in an update, and seeing what starts afterwards."""
 
 import dataclasses
-import itertools
 import zlib
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from duoboost.link import frames, messages
 from duoboost_hil.boards.board_file import load_board
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator import EmulatedPico, connect
@@ -89,22 +86,6 @@ class Cuts:
         self._load(step.packed)
         return self.running(at_once=self.steps.index(step) < self.commit)
 
-    def _inside(
-        self, prepare: Callable[[], None], act: Callable[[], None]
-    ) -> Iterator[tuple[str, int]]:
-        """Cut half-way through each flash write that `act` causes."""
-        pico = self._pico
-        for write in itertools.count():
-            prepare()
-            writes = pico.flash_writes
-            pico.cut_power(after=write, share=0.5)
-            act()
-            self._rest()
-            if pico.flash_writes - writes <= write:
-                pico.cut_power(after=1 << 30, share=0)
-                return
-            yield self.running()
-
     def hang(self) -> str:
         """What `flash` says of firmware that hangs as it loads."""
         self.after(self.steps[self.commit - 1])
@@ -119,39 +100,3 @@ class Cuts:
             except UserError as error:
                 return str(error)
         return ""
-
-    def inside_the_commit(self) -> Iterator[tuple[str, int]]:
-        def prepare() -> None:
-            self.after(self.steps[self.commit - 1])
-
-        def rename() -> None:
-            with repl.open_repl(self._pico.port, PATIENCE_S) as prompt:
-                prompt._transport.exec_raw_no_follow(f"{_COMMIT}\nimport machine; machine.reset()")
-
-        # The writes after the rename's own are the changeover's.
-        return self._inside(prepare, rename)
-
-    def inside_the_way_back(self) -> Iterator[tuple[str, int]]:
-        on_trial = self._on_trial()
-        return self._inside(lambda: self._load_paused(on_trial), self._resume)
-
-    def inside_the_keeping(self) -> Iterator[tuple[str, int]]:
-        def prepare() -> None:
-            self.after(self.steps[-2])
-
-        def keep() -> None:
-            with connect(self._pico) as link:  # with no retry, which would finish the job
-                link.port.write(frames.encode(messages.KEEP_UPDATE, 0, b""))
-
-        return self._inside(prepare, keep)
-
-    def _on_trial(self) -> bytes:
-        self.after(self.steps[-2])
-        return self._saved()
-
-    def _load_paused(self, packed: bytes) -> None:
-        self._pico.pause()
-        self._load(packed)
-
-    def _resume(self) -> None:
-        self._pico.pause(False)

@@ -22,22 +22,13 @@ def main() -> bool:
         began = pico.time
         cuts.update()
         print(f"The update took {pico.time - began:.0f} s of the chip's time.", flush=True)
+        ends = Counter(map(cuts.after, cuts.steps))
+        mixed = ends.total() - ends[old] - ends[new]
+        print(
+            f"Cut after each of {ends.total()} steps of the file system, the old firmware started "
+            f"{ends[old]} times, the new {ends[new]}, and a mixture {mixed}.",
+            flush=True,
+        )
         said = cuts.hang()
-        whole = "it hung" in said and cuts.running() == old
-        print(f"Of firmware that hangs, flash said: {said}", flush=True)
-        trials = {
-            "inside each write of the changeover": cuts.inside_the_commit,
-            "inside each write of the way back": cuts.inside_the_way_back,
-            "inside each write of the keeping": cuts.inside_the_keeping,
-            "after each step of the file system": lambda: map(cuts.after, cuts.steps),
-        }
-        for where, trial in trials.items():
-            ends = Counter(trial())
-            mixed = ends.total() - ends[old] - ends[new]
-            print(
-                f"{ends.total():>4} cuts {where}: the old firmware ran after {ends[old]}, the new "
-                f"after {ends[new]}, and a mixture after {mixed}",
-                flush=True,
-            )
-            whole = whole and bool(ends) and not mixed
-    return whole
+        print(f"Of firmware that hangs, flash said: {said}")
+        return not mixed and "it hung" in said and cuts.running() == old

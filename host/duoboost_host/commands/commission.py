@@ -71,7 +71,7 @@ def commission(
     if as_json:
         print_json(summary.as_json(outcome, plan.folder))
     elif outcome.stopped_at:
-        print(f"\n{textwrap.fill(f'Stopped. {outcome.problem}', 78)}")
+        print(f"\nStopped.\n{textwrap.fill(outcome.problem, 78)}")
         if outcome.stopped_at != "disconnected":
             print("\nThe gates are off, and stay off after a reset. Switch the supply off, and")
             print("measure the bus before you touch it. When it is mended, run the same command.")

@@ -151,7 +151,7 @@ class Bench:
                 raise Wrong(f"The firmware reports fault {tick.fault}. Upgrade duoboost.")
             if faults.FAULTS[tick.fault].stops:
                 busiest = max(recent, key=lambda counts: sum(counts.values()))
-                raise diagnosis.tripped(self.sensors, tick.fault, busiest)
+                raise diagnosis.tripped(self.sensors, self.inputs, busiest, tick.fault)
             self._check_supply(fed, tick.counts)
             diagnosis.check_load(self.sensors, self.inputs, tick.counts, ohms)
 

@@ -17,6 +17,7 @@ _UNCALIBRATED = {"V": 0.06, "A": 0.1}
 _CALIBRATED = 0.03
 _CLIPPED_SLACK_COUNTS = 15
 _CURRENT_SLACK_COUNTS = 40
+_APART_VOLTS = 5
 _RESISTOR_BAND = (0.75, 1.25)
 _INPUT_POWER_BAND = (0.9, 2.5)  # of the load's: the stage is least efficient at the least duty
 _ITS_WIRING = "Check its supply, wire and divider, and that no other sensor has its channel."
@@ -135,11 +136,24 @@ def check_load(sensors: Sensors, inputs: Sequence[str], counts: Counts, ohms: fl
         )
 
 
-def tripped(sensors: Sensors, code: int, counts: Counts) -> Wrong:
+def tripped(sensors: Sensors, inputs: Sequence[str], counts: Counts, code: int) -> Wrong:
     """`counts` are from just before the firmware stopped."""
-    fault = faults.FAULTS[code]
+    fault, names = faults.FAULTS[code], bus_sensors(inputs)
+    bus = bus_volts(sensors, inputs, counts)
+    odd = [name for name in names if abs(sensors[name].value(counts[name]) - bus) > _APART_VOLTS]
+    flat = [name for name in sensors if fault.name == f"{name}_sensor"]
+    if len(odd) != 1 and flat and bus < _APART_VOLTS:
+        return Wrong(
+            f"{_reads(sensors[flat[0]], counts)}, and the firmware raised {fault.name}. "
+            f"{fault.advice}"
+        )
+    if len(odd) == 1:
+        return Wrong(
+            f"{_reads(sensors[odd[0]], counts)} where the other two read {bus:.0f} V, and the "
+            f"firmware raised {fault.name}. {_ITS_WIRING}"
+        )
+    dead = " If there is no short, the bus sensors are all dead." * (bus < _APART_VOLTS)
     return Wrong(
-        f"The firmware stopped with the fault {fault.name}. {fault.advice} Just before, "
-        f"{_listed(sensors, list(sensors), counts)}. A sensor that is out of line with the rest "
-        "is dead or swapped."
+        f"The firmware raised {fault.name}. {fault.advice}{dead} Just before, "
+        f"{_listed(sensors, [*names, 'output_current'], counts)}."
     )

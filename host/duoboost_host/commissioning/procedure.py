@@ -159,6 +159,8 @@ def _resume_or_begin(path: Path, board: str, settings: dict[str, Value], plan: P
         raise UserError(f"{path} is of board {progress.board!r}, not {board!r}. {cure}")
     if plan.inputs and plan.inputs != progress.inputs:
         raise UserError(f"{path} is for the inputs {', '.join(progress.inputs)}. {cure}")
+    if "verify" in progress.done and not progress.calibration().items() <= settings.items():
+        raise UserError(f"the board no longer has the calibration that {path} records. {cure}")
     ours = {*GATES_OFF, *progress.calibration(), *progress.gains}
     changed = [name for name in settings if settings[name] != progress.found.get(name)]
     if "adc_offset" in changed:

@@ -58,8 +58,9 @@ def read_progress(path: Path) -> Progress:
 
 
 def _checked(table: dict[str, Any]) -> Progress:
-    kept = {name: Sensor(**fields) for name, fields in table["sensors"].items()}
-    progress = Progress(**table | {"sensors": kept})
+    kept = {name: Sensor(**each) for name, each in table["sensors"].items()}
+    fields: dict[str, Any] = table | {"sensors": kept}
+    progress = Progress(**fields)
     to_firmware(progress.calibration() | progress.gains)
     named = [sensor.name for sensor in kept.values()] == list(kept) == sensors(progress.inputs)
     numbers = [progress.final_bus_voltage, *(sensor.zero for sensor in kept.values())]

@@ -31,6 +31,14 @@ def exists(path: str) -> bool:
     return True
 
 
+def mend() -> None:
+    """After a cut inside a rename, littlefs can deny that a folder exists until asked to write."""
+    try:  # noqa: SIM105 (MicroPython has no contextlib)
+        os.mkdir(HOME[:-1])
+    except OSError:
+        pass
+
+
 def exchange(coming: str, going: str) -> bool:
     moved = False
     for name, place in PARTS:
@@ -48,6 +56,7 @@ def advance() -> bool:
 
 def settle() -> None:
     """End the update with the old firmware, or with the new where there is no other."""
+    mend()
     if exists(PENDING):
         advance()
         os.remove(PENDING)
@@ -72,6 +81,7 @@ def try_once() -> None:
 
 
 def start() -> None:
+    mend()
     if not (exists(PENDING) and advance()):
         if exists(PENDING) and exists(OLD + "main.py"):
             try_once()

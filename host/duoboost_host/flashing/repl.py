@@ -34,6 +34,10 @@ elif sys.platform == 'esp32':
 
 _HELPERS = """
 import binascii, hashlib, os, sys
+try:
+    os.mkdir('.')  # as `mend` in changeover.py
+except OSError:
+    pass
 def _files(folder):
     try:
         entries = list(os.ilistdir(folder))

@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 
 import pytest
 
@@ -121,7 +122,8 @@ def stopped(board, folder, **options):
 @pytest.mark.parametrize("name", CALIBRATED)
 @pytest.mark.parametrize("kind", ["off", "stuck"])
 def test_a_dead_sensor_is_named_before_120_volts(tmp_path, name, kind):
-    assert name in stopped(virtual_board([fault(name, kind)]), tmp_path)
+    problem = stopped(virtual_board([fault(name, kind)]), tmp_path)
+    assert re.findall(r"(\w+_\w+) reads", problem) == [name]
 
 
 @pytest.mark.parametrize("pair", SWAPS, ids="-".join)
@@ -151,6 +153,8 @@ def test_one_stage_is_commissioned_without_the_other_s_sensors(tmp_path):
     outcome = rehearse(Wire(board), tmp_path, inputs=["pv"])
     assert (outcome.stopped_at, outcome.problem) == ("", "")
     assert not [name for name in outcome.progress.done if "wind" in name or "dump" in name]
+    with pytest.raises(UserError, match="no longer has the calibration"):
+        rehearse(Wire(virtual_board()), tmp_path)
 
 
 class Killed(BaseException):
