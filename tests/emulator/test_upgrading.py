@@ -8,6 +8,7 @@ import pytest
 
 from bench._update_cuts import NEWER, Cuts
 from duoboost import moved
+from duoboost.link import messages
 from duoboost.settings import TABLE
 from duoboost_hil.client.health import read_health
 from duoboost_hil.client.remote import Remote
@@ -69,6 +70,10 @@ def test_an_upgraded_board_runs_with_all_its_settings_and_its_fault_log(pico):
         read_health(link)
         pico.run(0.5)
         assert read_health(link).loop_rate == pytest.approx(18_000, rel=0.05)
+        remote.lease({"kp": 5})
+        assert link.request(messages.WATCH)[1]
+        pico.run(3)
+        assert (remote.get()["kp"], remote.get()["pv_source"]) == (12, "nothing")
 
 
 def test_an_upgraded_board_holds_todays_modules_and_no_other_file_or_folder(pico):
