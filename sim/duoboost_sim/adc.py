@@ -85,7 +85,7 @@ def _nearest_wide(level: float) -> float:
 
 @kernel
 def code(m: AdcModel, level: float) -> float:
-    """The code for this level, before it is rounded. The other codes share what a wide one takes."""
+    """The code for this level, unrounded. The other codes share what a wide one takes."""
     wide, half = _nearest_wide(level), 0.5 * m.extra_width
     past = level - wide
     bent = wide + (past - min(max(past, -half), half)) * m.stretch + m.bow * level * (FULL - level)

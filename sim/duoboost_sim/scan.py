@@ -49,7 +49,7 @@ def ripple(period: float, filter_time: float, ohms: float, farads: float) -> np.
     phase = (-early - np.array(GATE_PHASES)[:, None]) % 1.0
     on, tau = phase < duty, max(filter_time / period, 1e-6)
 
-    # A train of rectangles with a mean of 1, and what a first-order filter has settled to make of it.
+    # A train of rectangles with a mean of 1, and what a settled first-order filter makes of it.
     top = np.expm1(-duty / tau) / np.expm1(-1 / tau) / duty
     bottom = top * np.exp(-(1 - duty) / tau)
     rising = 1 / duty + (bottom - 1 / duty) * np.exp(-phase / tau)

@@ -1,14 +1,16 @@
+"""A case from power-up and a later one, of each cell. `make bench` runs them all."""
+
+import random
+
 import pytest
 
-from bench.fault_table import run_cell
-from duoboost.link.messages import SENSORS
-from duoboost_hil.targets import open_target
-from duoboost_sim.sensors import FAULT_KINDS
+from bench.fault_table import AT, CELLS, cases, run_case
 
 
-@pytest.mark.parametrize("kind", FAULT_KINDS)
-@pytest.mark.parametrize("sensor", SENSORS)
-def test_the_converter_stays_safe_and_regulates_or_names_the_sensor(sensor, kind):
-    with open_target("python") as target:
-        outcomes = dict(run_cell(target, sensor, kind))
-    assert {case: outcome for case, outcome in outcomes.items() if not outcome.passed} == {}
+@pytest.mark.parametrize(("signal", "kind"), CELLS)
+def test_the_converter_stays_safe_and_regulates_or_names_the_sensor(signal, kind):
+    choose = random.Random(f"{signal} {kind}").choice
+    for at in (0, AT):
+        case = choose([case for case in cases(signal, kind) if case[1]["at"] == at])
+        outcome = run_case(*case)
+        assert outcome.passed, (case, outcome)
