@@ -61,7 +61,10 @@ class SerialTarget(Target):
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         self._mend()
-        Remote(self.link).simulate({k: v for k, v in settings.items() if k not in self._lacks})
+        known = {name: value for name, value in settings.items() if name not in self._lacks}
+        if self._lacks:  # a Pico's reference puts this a little under what 0.1.0 accepts
+            known.pop("battery_soc_full_scale", None)
+        Remote(self.link).simulate(known)
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)

@@ -18,6 +18,7 @@ SMALL_PROBE = 0.002
 LARGE_PROBE = 0.015  # the firmware limits how fast the duty may rise
 _FAINTEST = 0.015  # V: a smaller sine on the bus is lost among the converter's steps
 _CYCLES = 6
+_BUS_SENSORS = ("bus_voltage", "pv_output_voltage", "wind_output_voltage")
 _PRECISION = 0.01  # of the loop gain at its crossover
 _SHORTEST, _LONGEST = 0.3, 6.0  # s of one measurement
 
@@ -96,15 +97,15 @@ def setpoint_step(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times, and the bus's answer to a unit step: the mean of many small steps up and down.
 
-    Settings hold still during a run, so the step is an offset in the bus sensor.
+    Settings hold still during a run, so the step is an offset in the bus's three sensors.
     """
     rate = converter.setting("loop_rate")
     ticks = round(rate * min(max(4 / at.crossover, 0.01), 1.0))
-    hold, repeats = ticks / rate, min(max(round(0.75 * rate / ticks), 2), 50)
+    hold, repeats = ticks / rate, min(max(round(0.75 * rate / ticks), 2), 33)
     volts, first = _swing_volts(converter, _swing(at, LARGE_PROBE)), round(READY * rate) + 2 * ticks
-    offset = {"signal": "bus_voltage", "kind": "offset", "value": -volts}
+    offsets = [{"signal": name, "kind": "offset", "value": -volts} for name in _BUS_SENSORS]
     starts = (first + 2 * ticks * np.arange(repeats)) / rate
-    faults = [{**offset, "at": float(start), "until": float(start + hold)} for start in starts]
+    faults = [{**each, "at": at, "until": at + hold} for at in starts.tolist() for each in offsets]
     duration = (first + 2 * repeats * ticks) / rate
     bus = run_at(converter, at.corner, target, duration, faults=faults, quiet=True)["bus_voltage"]
     runs = bus[first - 1 : first - 1 + 2 * repeats * ticks].reshape(repeats, 2, ticks).mean(axis=0)

@@ -42,7 +42,7 @@ def test_the_plant_is_read_as_the_firmware_scans(name):
     seen, _, step = play(name)
     assert plant.NAMES == SENSORS
     assert tuple(early for early, _, _ in seen) == plant.STEPS_EARLY
-    assert step == pytest.approx(plant._STEP, rel=0.02)
+    assert step == pytest.approx(plant.STEP, rel=0.02)
     for pin, half in zip((27, 28), plant.MULTIPLEXED, strict=True):
         assert [seen[slot][1:] for slot in half] == [(pin, address) for address in range(4)]
         in_time = sorted(half, key=lambda slot: -seen[slot][0])

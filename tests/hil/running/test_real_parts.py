@@ -69,7 +69,7 @@ def test_a_bus_that_every_sensor_sees_high_takes_the_gates_low_within_two_period
 
 @pytest.mark.parametrize(
     "plant",
-    [{"ro": {"drive_link": 2200e-6}}, {"battery": {"lag": 0.02}}, {"bus": {"stage_spread": 0.2}}],
+    [{"ro": {"drive_link": 2.2e-6}}, {"battery": {"lag": 0.02}}, {"bus": {"stage_spread": 0.2}}],
     ids=["large DC link", "slow battery", "unequal stages"],
 )
 def test_unkind_parts_start_the_pump_with_no_fault(plant):

@@ -42,6 +42,7 @@ class InputWatch:
         self._stage = StageCurrent(values)
         self._usable = values["input_floor"] + 600
         self._working_bus = values["bus_setpoint"] * 9 // 10
+        self._starting_duty = min(_STARTING_DUTY, values["max_duty"] * 9 // 10)
         self._duties = fixed_point.feedforward_duties(values)
 
     def report(self, pv_code: int) -> None:
@@ -115,7 +116,8 @@ class InputWatch:
         least = self._stage.milliamps(source.millivolts * 24 // 25, bus, source.fine_duty) * 2 // 3
         least -= _FRESH_ZERO_MILLIAMPS if bus < _EMPTY_MILLIVOLTS else _ZERO_MILLIAMPS
         amiss = source.milliamps < least
-        if self.kind == converter.SUPPLY and source.limited > 900 and source.duty < _STARTING_DUTY:
+        narrow = source.limited > 900 and source.duty < self._starting_duty
+        if narrow and self.kind == converter.SUPPLY:
             # The pulses are held short for the MOSFET's sake, and the bus has stopped rising.
             amiss = amiss or (bus < self._working_bus and abs(readings.bus_rise) < 50)
         # The dump load's current passes the sensor but not the stage.

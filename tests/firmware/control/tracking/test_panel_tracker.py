@@ -68,9 +68,16 @@ def test_it_holds_still_and_does_not_search_while_curtailed_or_stopped():
 
 def test_a_floor_above_open_circuit_is_dropped_on_the_third_tick():
     loop = settled()
-    loop.open_volts = 24
+    loop.open_volts = 28
     floors = loop.run(3)
-    assert (floors[1] > 29, floors[2]) == (True, 21)
+    assert (floors[1] > 29, floors[2]) == (True, 24.5)
+
+
+def test_capacitors_that_sudden_darkness_drained_are_given_time_to_recover():
+    loop = settled()
+    loop.open_volts = 24
+    floors = loop.run(15)
+    assert (floors[13] > 29, floors[14]) == (True, 21)
 
 
 def test_it_waits_for_capacitors_that_are_still_charging():
@@ -387,5 +394,5 @@ def test_the_centre_is_held_for_two_seconds_while_the_current_lies_in_a_wide_cod
 def test_a_panel_that_swings_about_a_floor_in_force_is_hunting(limited, hunts):
     loop = settled(search_interval=0)
     for tick in range(6):
-        loop.show(loop.tracker.floor / 1000 + 0.5 * (-1) ** tick, 4.7, limited)
+        loop.show(30 + 0.5 * (-1) ** tick, 4.7, limited)
     assert bool(loop.tracker.hunting.calm) == hunts
