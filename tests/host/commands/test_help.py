@@ -18,7 +18,10 @@ def every_command(command, words=()):
         yield from every_command(child, (*words, name))
 
 
-@pytest.mark.parametrize("words", every_command(typer.main.get_command(build_app())), ids=" ".join)
+COMMANDS = list(every_command(typer.main.get_command(build_app())))
+
+
+@pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
 def test_help_shows_no_python_type_and_no_braces(capsys, words):
     run = duoboost(capsys, *words, "--help")
     assert run.returncode == 0 and "Usage: duoboost" in run.stdout

@@ -12,7 +12,8 @@ DISAGREEMENT_MILLIVOLTS = 8_000  # twice what two sensors of 0.9% can differ by
 STALL_MS = 500
 _RISE_A_SECOND = 1_000_000  # of duty, for each count of the bus: 2% a period at the reference
 _MOST_RISE = 250  # in one period: more makes a slow loop hunt
-_OVERLOAD_MICROS = 445  # of skipped pulses before a trip, and at least eight
+_CHARGING_A_SECOND = 54_000  # counts of input voltage
+_MOST_CHARGING = 3
 
 # Shedding. These suit any drive that follows within 0.3 s: a steeper law makes a slow one hunt.
 _SHED_SPAN_MILLIVOLTS = 12_000  # from full speed to none
@@ -157,8 +158,9 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
     shared[r.OUTPUT_TRIP] = FULL_COUNT * 97 // 100
     shared[r.COUNT_LIMIT] = min(rate * STALL_MS // 1000, (1 << 31) // (r.FULL + 1) - 1)
     shared[r.DISAGREEMENT] = bus(DISAGREEMENT_MILLIVOLTS)
-    shared[r.RISE_GAIN] = min(_RISE_A_SECOND // rate, _MOST_RISE)
-    shared[r.OVERLOAD_TRIP] = max(8, rate * _OVERLOAD_MICROS // 1_000_000) * r.OVERLOAD_HIT
+    noise = shared[r.KP] // 19  # lets the PI's answer to three counts of noise pass
+    shared[r.RISE_GAIN] = min(max(_RISE_A_SECOND // rate, noise), _MOST_RISE)
+    shared[r.CHARGING] = min(_CHARGING_A_SECOND // rate, _MOST_CHARGING)
     shared[r.QUICK_Q10] = min(1_024_000_000 // (_QUICK_MICROS * rate), 1024)
     shared[r.RECENT_Q10] = min(1_024_000_000 // (_RECENT_MICROS * rate), 1024)
     shared[r.SHED_GAIN] = r.FULL // bus(_SHED_SPAN_MILLIVOLTS) + 1

@@ -120,7 +120,7 @@ CEILING = const(338)  # 65 x2, by input voltage
 VOLTAGE_TABLE = const(65)
 WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
-OVERLOAD_TRIP = const(596)  # by the loop's rate, so that an overload has the same time at each
+CHARGING = const(596)  # an input that rises by more in one period takes 8 A into its capacitors
 SIZE = const(597)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
@@ -147,8 +147,8 @@ _LOADED = const(96)  # 47 mA from each stage
 _JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
 _DOUBTED = const(8192)
 _SWITCHING = const(4)  # beside the bits of CURTAILED: some gate has a duty
-_CHARGING = const(3)  # a rise of more than this in one period is 8 A into the input capacitors
-OVERLOAD_HIT = const(32)  # it leaks by 1 a period
+_OVERLOAD_HIT = const(32)  # it leaks by 1 a period
+_OVERLOAD_TRIP = const(256)
 _SETTLE_SHIFT = const(5)  # C1 and C2 recharge in about 32 periods
 
 
@@ -199,7 +199,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             limit = int(_limit_current(own, amps, rise))
         # The sensor is ahead of the input capacitors, which a rising source charges, as may a
         # tracked one whose gate is already off.
-        elif volts <= last + _CHARGING and (limit or not own[FLOOR_Q4]):
+        elif volts <= last + s[CHARGING] and (limit or not own[FLOOR_Q4]):
             barred |= c + 1
             limit = int(_count_overload(s, own, c))
         own[_LAST_AMPS] = amps
@@ -375,11 +375,11 @@ def _limit_current(own: ptr32, amps: int, rise: int) -> int:
 def _count_overload(s: ptr32, own: ptr32, c: int) -> int:
     """An over-current skips this pulse, and trips if it recurs. Returns the duty's limit."""
     overload = own[_OVERLOAD]
-    if overload < s[OVERLOAD_TRIP]:
-        own[_OVERLOAD] = overload + OVERLOAD_HIT
+    if overload < _OVERLOAD_TRIP:
+        own[_OVERLOAD] = overload + _OVERLOAD_HIT
     else:
         s[TRIPS] = s[TRIPS] | (TRIP_CURRENT << c)
-    return 0 if overload > OVERLOAD_HIT >> 1 else own[_LAST_DUTY]
+    return 0 if overload > _OVERLOAD_HIT >> 1 else own[_LAST_DUTY]
 
 
 @micropython.viper
