@@ -292,7 +292,8 @@ def _step_input(m: Plant, source: Input, dt: float) -> float:
     if source.kind == TURBINE:
         source.dump_amps = dump_amps(m, source)
     elif source.kind == SUPPLY and source.connected:  # taken at the period's end, to be stable
-        source.amps += (amps_in - source.amps) * dt / (dt + source.supply_ohms * source.capacitance)
+        ohms = source.supply_ohms + source.esr + dt / source.capacitance
+        source.amps = amps_in + (source.amps - amps_in) * source.supply_ohms / ohms
     spare = source.amps - source.dump_amps - amps_in
     source.volts = max(before + spare * dt / source.capacitance, 0.0)
     count_source(m, source, 0.5 * (before + source.volts), dt)

@@ -55,7 +55,7 @@ class Rig:
 
     def hold(self, **conditions: float) -> None:
         """From now on, these of `plant.CONDITIONS` have these values."""
-        self._held |= conditions
+        self._held = self._held | conditions  # a new one, since another thread may be reading
         for name, value in self._held.items():
             self._bench.conditions[plant.CONDITIONS.index(name)] = value
 

@@ -14,7 +14,7 @@ from duoboost_host.tuning.converter import Converter, Corner
 
 LOADED = 0.35  # s: the firmware has zeroed its sensors, and the load comes on
 READY = 0.55  # s
-DITHER = 0.5  # counts: the least noise that lets means see between the converter's steps
+DITHER = 0.7  # counts: the least noise that lets means see between the converter's steps
 _COLUMNS = ("time", "bus_voltage", "pi_duty", "probe", "fault")
 _OF_THE_CONVERTER = ("pv_source", "wind_source")
 
@@ -40,7 +40,8 @@ def run_at(
     """Every tick of a run on laboratory supplies and a resistor, with calibrated voltage sensors.
 
     `later_loads` are (time, watts). A `quiet` run turns the sensors' noise down, so that the duty
-    stays in the small range where a linear model applies.
+    stays in the small range where a linear model applies. It also gives the three bus sensors one
+    scale: a sine of a few counts would feel the rounding from one scale to another.
     """
     ohms = [[LOADED, 1e9], [LOADED, resistance(converter, corner.load)]]
     for time, watts in later_loads:
@@ -55,8 +56,10 @@ def run_at(
     table = {"duration": duration, "inputs": inputs, "settings": own, "fault": list(faults)}
 
     sensors = dataclasses.replace(converter.plant.sensors, voltage_accuracy=0.0)
-    sensors = dataclasses.replace(sensors, noise=DITHER) if quiet else sensors
-    plant = dataclasses.replace(converter.plant, sensors=sensors)
+    if quiet:
+        sensors = dataclasses.replace(sensors, noise=DITHER, stage_range=sensors.bus_range)
+    adc = dataclasses.replace(converter.plant.adc, reference_spread=0.0, offset_spread=0.0)
+    plant = dataclasses.replace(converter.plant, sensors=sensors, adc=adc)
     scenario = dataclasses.replace(parse_scenario(table, "tune"), plant=plant)
     blocks = [[block.columns[name] for name in _COLUMNS] for block in simulate(scenario, target)]
     return dict(zip(_COLUMNS, np.concatenate(blocks, axis=1), strict=True))

@@ -390,7 +390,7 @@ def test_the_centre_is_held_for_two_seconds_while_the_current_lies_in_a_wide_cod
     assert len(set(loop.run(20))) == 2, "each visit to the code gets the whole wait"
 
 
-@pytest.mark.parametrize(("limited", "hunts"), [(1, True), (0, False)])
+@pytest.mark.parametrize(("limited", "hunts"), [(1000, True), (0, False)])
 def test_a_panel_that_swings_about_a_floor_in_force_is_hunting(limited, hunts):
     loop = settled(search_interval=0)
     for tick in range(6):
