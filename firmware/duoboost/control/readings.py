@@ -23,6 +23,7 @@ class InputReadings:
         self.duty = 0  # per mille
         self.fine_duty = 0  # of 65535
         self.coarse = False  # the current lies in a wide code, and hides small changes
+        self.span = 0  # which wide codes the voltage lies between; odd while it is in one
         self.limited = 0  # per mille of the time in which the bus wanted more than it could have
         self.enabled = False  # its gate may switch
 

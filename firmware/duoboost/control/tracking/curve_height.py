@@ -31,12 +31,15 @@ class CurveHeight:
         self._gusts_q14 = 0
         self._new_block()
 
-    def feel_gusts(self, change_q10: int) -> None:
-        """Take the share by which the wind changed from one cycle to the next."""
+    def feel_gusts(self, change_q10: int, copper: int = 100) -> None:
+        """Take the share by which the wind changed from one cycle to the next.
+
+        `copper` is the per mille of the power that the windings turn into heat.
+        """
         miss = (change_q10 << 4) - self._gusts_q14
         self._gusts_q14 += miss >> (2 if miss > 2 * self._gusts_q14 else 4)
-        # Perturbing costs power, so it is bold only while there is much to learn.
-        boldness_q4 = min(24 + self._doubt_q16 // 120, 200)
+        # Perturbing adds to that heat, so it is bold with little heat or much to learn.
+        boldness_q4 = min(24 + self._doubt_q16 // 120, 200) * 115 // (max(copper, 15) + 15)
         swing = self._gusts_q14 * boldness_q4 >> 8
         least = max(_LEAST_SWING_Q10, min(self._doubt_q16 >> 8, 100))
         self.swing_q10 = max(least, min(swing, _MOST_SWING_Q10))

@@ -28,7 +28,7 @@ class LoadCycle:
         self._volts = self._amps = self._volts_rise = self._amps_rise = 0
         self._mean_drop = self._mean_draw = self._mean_sway = 0
         self._lifting = self._skewed = False
-        self._lift_pause = 0
+        self._lift_pause = self._span = self._earlier_span = 0
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -50,6 +50,9 @@ class LoadCycle:
         volts, amps = source.millivolts, source.milliamps
         milliwatts = source.microwatts // 1000
         volts_rise, amps_rise = volts - self._volts, amps - self._amps
+        # A wide code hides a part of the voltage's change, which would pass for less resistance.
+        clear = source.span == self._span == self._earlier_span and not source.span & 1
+        self._span, self._earlier_span = source.span, self._span
         if phase >= 0:
             # Differences, so that a wind that is steadily rising adds nothing.
             speed, power = emf - self._emf, milliwatts - self._milliwatts
@@ -64,7 +67,8 @@ class LoadCycle:
             self._sum_curve += curve_amps
             if pinned:
                 self._pinned += 1
-            if phase % (_TICKS // 2) < 3:  # too soon after a step for the speed to follow
+            stepped = phase % (_TICKS // 2) < 3  # too lately for the speed to follow
+            if stepped and clear:
                 amps_bend = amps_rise - self._amps_rise
                 volts_bend = volts_rise - self._volts_rise
                 self._drop -= volts_bend * amps_bend
@@ -114,7 +118,8 @@ class LoadCycle:
 
         if self._mean_emf and milliwatts > _LEAST_MILLIWATTS and not self._skewed:
             before = self._mean_milliwatts  # power goes with the cube of the wind
-            self.curve.feel_gusts((abs(milliwatts - before) << 11) // (3 * (milliwatts + before)))
+            change_q10 = (abs(milliwatts - before) << 11) // (3 * (milliwatts + before))
+            self.curve.feel_gusts(change_q10, self._sum_amps // _TICKS * self.milliohms // emf)
             # A sine of amplitude A gives sums of 201 A. These make them shares of the mean, in Q18.
             speed, power = self._mean_emf, max(before, milliwatts // 2)
             response = (
