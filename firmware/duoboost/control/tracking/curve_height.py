@@ -16,6 +16,7 @@ _HIGHEST_Q10 = 6144
 
 # Variances of the height's logarithm.
 _FIRST_DOUBT_Q16 = 24_000
+_FIRM_Q16 = 3000
 _DRIFT_Q16 = 8  # for each block
 _GUSTY_BLOCK_Q16 = 24_000
 _STEADY_BLOCK_Q16 = 2000
@@ -31,6 +32,9 @@ class CurveHeight:
         self._gusts_q14 = 0
         self._new_block()
 
+    def in_doubt(self) -> bool:
+        return self._doubt_q16 > _FIRM_Q16
+
     def feel_gusts(self, change_q10: int, copper: int = 100) -> None:
         """Take the share by which the wind changed from one cycle to the next.
 
@@ -39,7 +43,7 @@ class CurveHeight:
         miss = (change_q10 << 4) - self._gusts_q14
         self._gusts_q14 += miss >> (2 if miss > 2 * self._gusts_q14 else 4)
         # Perturbing adds to that heat, so it is bold with little heat or much to learn.
-        boldness_q4 = min(24 + self._doubt_q16 // 120, 200) * 115 // (max(copper, 15) + 15)
+        boldness_q4 = min(8 + self._doubt_q16 // 100, 200) * 115 // (max(copper, 15) + 15)
         swing = self._gusts_q14 * boldness_q4 >> 8
         least = max(_LEAST_SWING_Q10, min(self._doubt_q16 >> 8, 100))
         self.swing_q10 = max(least, min(swing, _MOST_SWING_Q10))

@@ -136,5 +136,5 @@ class LoadCycle:
         # On the lowest floor, only lifting it tells a light wind from a load that is far too heavy.
         if self._lift_pause:
             self._lift_pause -= 1
-        self._lifting = pinned and not self._lift_pause
+        self._lifting = pinned and not self._lift_pause and self.curve.in_doubt()
         self._new_cycle()
