@@ -68,7 +68,7 @@ class LoadCycle:
             if pinned:
                 self._pinned += 1
             stepped = phase % (_TICKS // 2) < 3  # too lately for the speed to follow
-            if stepped and clear:
+            if stepped and clear and not pinned:
                 amps_bend = amps_rise - self._amps_rise
                 volts_bend = volts_rise - self._volts_rise
                 self._drop -= volts_bend * amps_bend
@@ -106,8 +106,10 @@ class LoadCycle:
         self._mean_sway += self._sway - (self._mean_sway >> 4)
         if self._mean_draw > _LEAST_DRAW:
             milliohms = self._mean_drop * 1000 // self._mean_draw
-            self._skewed = milliohms * self._mean_drop < self._mean_sway * _LEAST_FIT
-            if not self._skewed:
+            fits = milliohms * self._mean_drop >= self._mean_sway * _LEAST_FIT
+            # Strong gusts spoil the fit too, but leave its resistance about right.
+            self._skewed = not fits and abs(milliohms - self.milliohms) * 4 > self.milliohms
+            if fits:
                 self.milliohms = max(50, min(milliohms, 5000))
 
     def _end_cycle(self) -> None:
@@ -116,7 +118,7 @@ class LoadCycle:
         if not pinned:
             self._measure_windings()
 
-        if self._mean_emf and milliwatts > _LEAST_MILLIWATTS and not self._skewed:
+        if self._mean_emf and milliwatts > _LEAST_MILLIWATTS:
             before = self._mean_milliwatts  # power goes with the cube of the wind
             change_q10 = (abs(milliwatts - before) << 11) // (3 * (milliwatts + before))
             self.curve.feel_gusts(change_q10, self._sum_amps // _TICKS * self.milliohms // emf)
@@ -128,7 +130,8 @@ class LoadCycle:
                 self._power_sin * 1304 // power,
                 self._power_cos * 1304 // power,
             )
-            judged = self.curve.add(response, self._sum_amps // _TICKS, self._sum_curve // _TICKS)
+            amps, curve_amps = self._sum_amps // _TICKS, self._sum_curve // _TICKS
+            judged = not self._skewed and self.curve.add(response, amps, curve_amps)
             if judged and self._lifting and self.curve.too_fast:
                 self._lift_pause = _LIFT_PAUSE
         self._mean_emf, self._mean_milliwatts = emf, milliwatts
