@@ -9,24 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from duoboost.control.converter import CHANNELS
+from duoboost_host.tuning.scope_tables import Channels
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table, read_table
-from duoboost_sim.tables.numerals import parse_number
-from duoboost_sim.tables.table import plain_name
 
 VERSION = 1
 MAX_SECONDS = 60.0
 _FEWEST_ROWS, _MOST_ROWS = 50, 4000  # a longer capture is averaged down
 _SAMPLES_A_PULSE = 20
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "milli": 1e-3, "n": 1e-9}
-_PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
-_UNIT = re.compile(r"(.*?)(s|secs?|seconds?|v|volts?|a|amps?|amperes?)", re.IGNORECASE)
 _USUAL_NAMES = {
-    "time": ("time", "t", "times", "second", "seconds", "xaxis", "x", "source", "in s", "1"),
     "bus": ("bus_voltage", "bus", "vbus", "vout", "vo", "output_voltage"),
     "duty": ("duty", "d", "duty_cycle", "gate", "pwm", "vgs"),
     "vin": ("vin", "input_voltage"),
-    "current": ("output_current", "iout", "load_current"),
+    "current": ("output_current", "iout", "iload", "load_current"),
 }
 
 
@@ -41,19 +36,6 @@ class Capture:
     duty: np.ndarray  # [input, row]
     delay: float = 0.0  # s from a row's duty to its taking effect
     pwm_frequency: float | None = None
-
-
-def _values(table: Table, index: int) -> np.ndarray:
-    """In seconds, volts or amperes; a percentage as a share."""
-    unit = table.unit(index)
-    found = _UNIT.fullmatch(unit)
-    scale = 0.01 if unit == "%" else _PREFIXES.get(found[1].lower(), 1.0) if found else 1.0
-    return scale * table.numbers(index, complete=True)
-
-
-def _named(table: Table, *names: str) -> int | None:
-    plain = [plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", name)) for name in table.names]
-    return next((plain.index(plain_name(n)) for n in names if plain_name(n) in plain), None)
 
 
 def _is_gate(values: np.ndarray) -> bool:
@@ -74,44 +56,27 @@ _LOOKS_LIKE: dict[str, Callable[[np.ndarray], bool]] = {
 }
 
 
-def _column(table: Table, role: str, chosen: Mapping[str, str | None]) -> int | None:
+def _column(channels: Channels, role: str, chosen: Mapping[str, str | None]) -> int | None:
     """The column that the user named, else one with a usual name, else the one that looks right."""
     if name := chosen.get(role):
-        return table.find(name)
-    index = _named(table, *_USUAL_NAMES[role])
+        return channels.find(name)
+    index = channels.named(*_USUAL_NAMES[role])
     if index is not None or role not in _LOOKS_LIKE:
         return index
-    taken = {_column(table, "time", chosen), _column(table, "current", chosen)}
-    taken |= {table.find(name) for name in chosen.values() if name}
+    taken = {_column(channels, "current", chosen)}
+    taken |= {channels.find(name) for name in chosen.values() if name}
     fitting = []
-    for index in set(range(len(table.names))) - taken:
+    for index in set(channels.signals) - taken:
         with contextlib.suppress(UserError):
-            fitting += [index] if _LOOKS_LIKE[role](_values(table, index)) else []
+            fitting += [index] if _LOOKS_LIKE[role](channels.values(index)) else []
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _required(table: Table, role: str, chosen: Mapping[str, str | None]) -> np.ndarray:
-    index = _column(table, role, chosen)
+def _required(channels: Channels, role: str, chosen: Mapping[str, str | None]) -> np.ndarray:
+    index = _column(channels, role, chosen)
     if index is None:
-        names = ", ".join(repr(name[:20]) for name in table.names[:12] if name)
-        raise UserError(
-            f"{table.path}: cannot tell which column is the {role}. Name it with "
-            f"--{role}-column; the file has {names}."
-        )
-    return _values(table, index)
-
-
-def _step(table: Table, chosen: Mapping[str, str | None]) -> float:
-    increment = _named(table, "increment")  # Rigol numbers the rows, and gives their spacing once
-    if increment is not None and (given := parse_number(table.unit(increment).replace(",", "."))):
-        return given
-    times = _required(table, "time", chosen)
-    step = float(times[-1] - times[0]) / (len(times) - 1)
-    stray = np.abs(times - times[0] - step * np.arange(len(times)))
-    if step <= 0 or stray.max() > max(0.6 * step, 1e-3 * step * len(times)):
-        row = int(np.abs(np.diff(times) - step).argmax()) + 1
-        raise UserError(f"{table.where(row)}: the times are not evenly spaced. Use one whole shot.")
-    return step
+        raise channels.cannot_tell(role)
+    return channels.values(index)
 
 
 def _notes(table: Table) -> dict[str, float]:
@@ -157,7 +122,8 @@ def read_capture(
     notes = _notes(table)
     if len(table) < _FEWEST_ROWS:
         raise UserError(f"{path} has {len(table)} rows. Capture {_FEWEST_ROWS} or more.")
-    step, bus = _step(table, chosen), _required(table, "bus", chosen)
+    channels = Channels(table, chosen.get("time"))
+    step, bus = channels.step, _required(channels, "bus", chosen)
     if step * len(bus) > MAX_SECONDS:
         raise UserError(
             f"{path} lasts {step * len(bus):.0f} s; the limit is {MAX_SECONDS:g} s. Shorten it, or "
@@ -165,15 +131,15 @@ def read_capture(
         )
 
     def optional(index: int | None) -> np.ndarray:
-        return np.full(len(bus), np.nan) if index is None else _values(table, index)
+        return np.full(len(bus), np.nan) if index is None else channels.values(index)
 
-    both = [_named(table, f"{name}_duty") for name in CHANNELS]
+    both = [channels.named(f"{name}_duty") for name in CHANNELS]
     if chosen.get("duty") or both == [None, None]:
-        duty = np.array([_required(table, "duty", chosen), np.zeros(len(bus))])
-        vin = np.array([optional(_column(table, "vin", chosen))] * 2)
+        duty = np.array([_required(channels, "duty", chosen), np.zeros(len(bus))])
+        vin = np.array([optional(_column(channels, "vin", chosen))] * 2)
     else:
         duty = np.nan_to_num([optional(index) for index in both])
-        vin = np.array([optional(_named(table, f"{name}_voltage")) for name in CHANNELS])
+        vin = np.array([optional(channels.named(f"{name}_voltage")) for name in CHANNELS])
 
     edges, frequency = np.arange(len(bus) + 1.0), notes.get("pwm_frequency")
     if _is_gate(duty[0]):
@@ -185,8 +151,9 @@ def read_capture(
             f"{path}: the duty runs from {duty.min():g} to {duty.max():g}. Give it from 0 to 1, "
             "with (%) in its heading, or as the gate's pulses."
         )
-    edges = edges[:: -(-len(edges) // _MOST_ROWS)]
-    signals = (bus, optional(_column(table, "current", chosen)), *vin, *duty)
+    # More rows than the file had would make the fit look surer than it is.
+    edges = edges[:: -(-len(edges) // min(_MOST_ROWS, len(table) + 1))]
+    signals = (bus, optional(_column(channels, "current", chosen)), *vin, *duty)
     rows = np.array([means_between(signal, edges) for signal in signals])
     delay = 1 / notes["loop_rate"] if "loop_rate" in notes else 0.0
     step *= float(edges[1] - edges[0])

@@ -27,10 +27,16 @@ _WEEKDAY = re.compile(
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d{1,2})"
     r"(?:[:h](?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<utc>z|utc|gmt)?"
+    r"\s*(?:(?P<half>[ap])(?:\.?\s?m)?\b\.?)?\s*(?P<utc>z|utc|gmt)?"
     r"\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d))?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[:t _]?(\d\d)(\d\d)?(\d\d)?(z|[-+]\d{4})?)?")
+_INTERVAL = re.compile(
+    r"(?P<start>.{0,40}?\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?:z|[-+]\d\d:?\d\d)?"
+    r"|\d{4}-\d\d-\d\d(?=/))"
+    r" ?(?:/|--?|–|to|bis) ?(?P<end>.{0,40}\d:\d\d.{0,20}|\d{4}-\d\d-\d\d|p\w{2,12})",
+    re.IGNORECASE,
+)
 _DOTTED_CLOCK = re.compile(r"(?<=\d )(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 
 
@@ -40,6 +46,17 @@ class Stamps:
 
     seconds: np.ndarray
     utc_offsets: np.ndarray | None = None
+    are_starts: bool = False  # the file gave intervals, and these are their starts
+
+
+def _interval_starts(texts: list[str]) -> list[str] | None:
+    """The starts, if the times are intervals such as '07:00/PT1H' or '07:00 - 08:00'."""
+    sample = [_INTERVAL.fullmatch(bare(text)) for text in texts[:50] if text]
+    ends = {found["end"] for found in sample if found}
+    if len(ends) < 3 and all(re.fullmatch(r"\d\d?:\d\d\D*", end) for end in ends):
+        return None  # '07:00-08:00' on every row is an offset from UTC
+    matches = (_INTERVAL.fullmatch(bare(text)) for text in texts)
+    return [found["start"] if found else text for found, text in zip(matches, texts, strict=True)]
 
 
 def _respell(text: str) -> str:
@@ -140,6 +157,8 @@ def parse_stamps(texts: list[str], order: str | None, where: Callable[[int], str
     """`order` settles dates such as 01/04/2024, and `where` names a row in a message."""
     if counted := _counted(texts):
         return counted
+    starts = _interval_starts(texts)
+    texts = starts or texts
     seconds, offsets = np.zeros(len(texts)), np.full(len(texts), np.nan)
     clocks: dict[str, tuple[float, float]] = {}
     first_rows: dict[str, int] = {}
@@ -163,6 +182,5 @@ def parse_stamps(texts: list[str], order: str | None, where: Callable[[int], str
     days = _days(first_rows, order, where)
     seconds += np.array([days.get(date, np.nan) for date in dates]) * DAY
     stated = ~np.isnan(offsets)
-    if not stated.any():
-        return Stamps(seconds)
-    return Stamps(seconds, np.where(stated, offsets, offsets[stated][0]))
+    offsets = np.where(stated, offsets, offsets[stated][0]) if stated.any() else None
+    return Stamps(seconds, offsets, are_starts=starts is not None)

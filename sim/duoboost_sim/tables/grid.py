@@ -68,6 +68,7 @@ def _too_long(path: Path) -> UserError:
 def _separator(lines: list[str]) -> str | None:
     """The mark that most lines hold outside quotes. A comma comes last: it may be a decimal."""
     sample = lines[:: max(1, len(lines) // 400)]
+    sample = [line for line in sample if not line.startswith(("# ", '"# '))] or sample
     bare = [re.sub(r'"[^"]*"', "0", line[:20_000]).strip(" ") for line in sample if line.strip()]
     bare = [line for line in bare if re.search(r"\d", line)] or bare
     numeric = [line for line in bare if not re.search(r"[^\W\d]{4}", line)]

@@ -17,9 +17,10 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[munµμk]?(s|v|a|w|wh|hz|pa|m|j|ohms?)|sec(ond)?s?|min(ute)?s?|h|hours?|volts?"
     r"|amp(ere)?s?|watts?|sequence|%|-|1|(°|º|deg(rees?)? ?)[cfk]?|[cfk]|celsius|hpa|mbar|mph|kph"
     r"|kn|kts?|knots|\S{1,6} ?/ ?\S{1,9}|\w{1,3} ?[ms]\^?-[12]|ts|rn|avg|smp|max|tot|std|wvc|utc"
-    r"|[ymdhs]{2,4}([-/.: ][ymdhs]{2,4})+",
+    r"|[ymdhs]{2,4}([-/.: ][ymdhs]{2,4})+|atm|deg ?[cfk]|℃|℉|met(er|re)s/second|\w m\*\*-2",
     re.IGNORECASE,
 )
+_HEIGHT_LABEL = re.compile(r"(\w+[ _])?(heights?|höhe|level)( ?[(\[]m[)\]])?:?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum(me)?|mean|average|avg|min|max|count", re.I)
 
 
@@ -29,6 +30,7 @@ class Layout:
     units: int | None
     first: int  # first row of data
     columns: frozenset[int]  # those that hold numbers, dates or times
+    heights: int | None = None  # row of the sensors' heights
 
 
 def split_unit(cell: str) -> tuple[str, str]:
@@ -43,8 +45,12 @@ def _is_value(cell: str) -> bool:
     return parse_number(split_unit(cell)[0]) is not None or bool(_DATE_OR_TIME.match(cell))
 
 
-def _is_word(cell: str) -> bool:
+def is_word(cell: str) -> bool:
     return not is_missing(cell) and not _is_value(cell)
+
+
+def is_comment(row: str) -> bool:
+    return row.startswith(("#", "//")) and parse_number(cells(row)[0]) is None
 
 
 def _values(row: list[str]) -> frozenset[int]:
@@ -52,7 +58,7 @@ def _values(row: list[str]) -> frozenset[int]:
 
 
 def _is_heading(row: list[str], columns: frozenset[int]) -> bool:
-    words = sum(index in columns and _is_word(cell) for index, cell in enumerate(row))
+    words = sum(index in columns and is_word(cell) for index, cell in enumerate(row))
     values = len(_values(row) & columns)
     return words > len(columns) / 2 or (
         words > 0 and not values and len(row) > max(columns) > 0 and row[max(columns)] != ""
@@ -62,13 +68,25 @@ def _is_heading(row: list[str], columns: frozenset[int]) -> bool:
 def _is_units(row: list[str], columns: frozenset[int]) -> bool:
     filled = [cell for index, cell in enumerate(row) if cell and index in columns and cell != "-"]
     units = sum(cell != "1" and bool(_UNIT.fullmatch(cell)) for cell in filled)
-    return units > len(filled) / 2 and len(_values(row) & columns) < len(columns) / 2
+    mostly = units > len(filled) / 2 or filled[:2] == ["TS", "RN"]  # as Campbell's loggers begin
+    return mostly and len(_values(row) & columns) < len(columns) / 2
+
+
+def _is_heights(row: list[str], columns: frozenset[int]) -> bool:
+    values = _values(row)
+    if not values or min(columns) in values:
+        return False
+    labelled = _HEIGHT_LABEL.fullmatch(next(filter(None, row)))
+    return bool(labelled) or all(split_unit(row[index])[1] == "m" for index in values)
 
 
 def find_layout(rows: list[str]) -> Layout | None:
     """The data rows are the commonest kind; the headings are the nearest words above them."""
     head = [cells(row) for row in rows[:_SEARCHED_ROWS]]
-    kinds = [_values(row) for row in head]
+    kinds = [
+        frozenset() if is_comment(text) else _values(row)
+        for text, row in zip(rows, head, strict=False)
+    ]
     counts = Counter(kind for kind in kinds if kind)
     if not counts:
         return None
@@ -81,18 +99,24 @@ def find_layout(rows: list[str]) -> Layout | None:
         while first and min(columns) in kinds[first - 1] and len(head[first - 1]) > max(columns):
             first -= 1
         return Layout(None, None, first, columns)
-    while header and _is_units(head[header], columns) and _could_name(head[header - 1], columns):
+
+    def qualifies(index: int) -> bool:
+        return _is_units(head[index], columns) or _is_heights(head[index], columns)
+
+    while header and qualifies(header) and _could_name(head[header - 1], columns):
         header -= 1
     first = header + 1
-    while first < typical and (_is_units(head[first], columns) or not kinds[first]):
+    while first < typical and (qualifies(first) or not kinds[first]):
         first += 1
-    units = header + 1 if first > header + 1 and _is_units(head[header + 1], columns) else None
-    return Layout(header, units, first, columns)
+    between = range(header + 1, first)
+    heights = next((index for index in between if _is_heights(head[index], columns)), None)
+    units = next((index for index in between if index != heights), None)
+    return Layout(header, units if units and qualifies(units) else None, first, columns, heights)
 
 
 def _could_name(row: list[str], columns: frozenset[int]) -> bool:
     filled = sum(index in columns and cell != "" for index, cell in enumerate(row))
-    return filled > len(columns) / 2 and any(_is_word(cell) for cell in row)
+    return _is_heights(row, columns) or (filled > len(columns) / 2 and any(map(is_word, row)))
 
 
 def is_footnote(row: str, columns: frozenset[int]) -> bool:
@@ -101,7 +125,7 @@ def is_footnote(row: str, columns: frozenset[int]) -> bool:
     lead = next((cell for cell in parts if cell), "")
     if _SUMMARY.fullmatch(lead.rstrip(":")) or not _values(parts) & columns:
         return True
-    words = {index for index in columns if _is_word("".join(parts[index : index + 1]))}
+    words = {index for index in columns if is_word("".join(parts[index : index + 1]))}
     if words and len(_values(parts) & columns) <= len(columns) / 2 and len(columns) > 2:
         return True
     return 0 in words and not parts[0][0].isdigit()

@@ -1,6 +1,7 @@
 """A table's columns, by name, as text or numbers."""
 
 import functools
+import itertools
 import re
 from pathlib import Path
 
@@ -8,21 +9,16 @@ import numpy as np
 
 from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.tables.grid import CUT, Grid, cells, read_grid
-from duoboost_sim.tables.layout import find_layout, is_footnote, split_unit
+from duoboost_sim.tables.layout import find_layout, is_comment, is_footnote, split_unit
+from duoboost_sim.tables.names import full_names, heading_cells
 from duoboost_sim.tables.numerals import decimal_marks, is_ambiguous, parse_number
 
-# East Asian keyboards type these around and in a unit.
-_WIDE_MARKS = str.maketrans("（）［］【】％／", "()[][]%/")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
 def plain_name(heading: str) -> str:
     """A heading without case, spacing or punctuation."""
     return re.sub(r"[\W_]+", "", heading.casefold())
-
-
-def _headings(row: str) -> list[str]:
-    return cells(row.translate(_WIDE_MARKS))
 
 
 class Table:
@@ -44,20 +40,21 @@ class Table:
         body = [
             index
             for index in range(layout.first, end)
-            if grid.rows[index] not in repeated and not _is_comment(grid.rows[index])
+            if grid.rows[index] not in repeated and not is_comment(grid.rows[index])
         ]
         if not body:
             raise UserError(f"{path} has numbers only in comments. Give a CSV or xlsx table.")
         self._rows = [grid.rows[index] for index in body]
         self.lines = np.array([grid.lines[index] for index in body])
-        self._units = [] if layout.units is None else _headings(grid.rows[layout.units])
+        self._units = [] if layout.units is None else heading_cells(grid.rows[layout.units])
         self.has_headings = layout.header is not None
         if self.has_headings:
-            self.names = tuple(_headings(grid.rows[top].lstrip("#%\ufeff ")))
+            self._short_names = tuple(heading_cells(grid.rows[top]))
+            self.names = tuple(full_names(grid.rows, top, layout))
             self._refuse_wide_rows()
         else:
             width = max(row.count(CUT) for row in self._rows) + 1
-            self.names = tuple(str(index + 1) for index in range(width))
+            self.names = self._short_names = tuple(str(index + 1) for index in range(width))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -65,9 +62,9 @@ class Table:
     def _refuse_wide_rows(self) -> None:
         width = len(self.names)
         for index, row in enumerate(self._rows):
-            if row.count(CUT) >= width and any(
-                cell and parse_number(cell) is not None for cell in cells(row)[width:]
-            ):
+            # Cells that start with a word are a remark, or a block of settings at the side.
+            extra = row.count(CUT) >= width and next(filter(None, cells(row)[width:]), "")
+            if extra and parse_number(extra) is not None:
                 raise UserError(
                     f"{self.where(index)} has {row.count(CUT) + 1} cells under {width} headings. "
                     "Name every column; with decimal commas, separate the cells by semicolons."
@@ -80,8 +77,9 @@ class Table:
         """The index of a column. Case, spacing and a bracketed unit need not match."""
         if isinstance(column, int):
             return column
-        for spelling in (str, plain_name, lambda name: plain_name(_BRACKETED.sub("", name))):
-            found = [i for i, name in enumerate(self.names) if spelling(name) == spelling(column)]
+        spellings = (str, plain_name, lambda name: plain_name(_BRACKETED.sub("", name)))
+        for names, spelling in itertools.product((self.names, self._short_names), spellings):
+            found = [i for i, name in enumerate(names) if spelling(name) == spelling(column)]
             if len(found) == 1 or (
                 found and all(self.texts(i) == self.texts(found[0]) for i in found)
             ):
@@ -98,7 +96,7 @@ class Table:
         index = self.find(column)
         if index < len(self._units) and self._units[index]:
             return self._units[index].strip("()[] ")
-        if bracketed := _BRACKETED.search(self.names[index]):
+        if bracketed := _BRACKETED.search(self._short_names[index]):
             return bracketed[1].strip()
         return max(split_unit(cell)[1] for cell in self.sample(index))
 
@@ -159,10 +157,6 @@ class Table:
                 )
             known[text] = value
         return np.array([known[text] for text in texts])
-
-
-def _is_comment(row: str) -> bool:
-    return row.startswith(("#", "//")) and parse_number(cells(row)[0]) is None
 
 
 def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:

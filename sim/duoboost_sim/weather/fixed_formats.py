@@ -11,8 +11,8 @@ import numpy as np
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables.dates import Stamps
 from duoboost_sim.tables.grid import Grid, cells
-from duoboost_sim.weather.headed_formats import title_number
 from duoboost_sim.weather.series import Column, Recording
+from duoboost_sim.weather.titles import title_number
 
 TMY2_TITLE = re.compile(
     r"^\s*(\d{5}) +\S.*? +(-?\d+ +[NS] *\d+ +\d+ +[EW] *\d+ +\d+ +-?\d+)\s*$", re.MULTILINE
@@ -100,6 +100,15 @@ def read_tmy2(path: Path, text: str, title: re.Match[str]) -> Recording:
     return _recording("TMY2", data, ("GHI", "DNI", "DHI", "DryBulb", "Wspd"), meta)
 
 
+def is_json(path: Path) -> bool:
+    """Asked before a file is cut into rows, since JSON may be one long line."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            return file.read(400).lstrip(b"\0\t\r\n \xef\xbb\xbf\xfe\xff").startswith(b"{")
+    except OSError:
+        return False
+
+
 def read_pvgis_json(path: Path, text: str) -> Recording:
     from pvlib import iotools
 
@@ -113,7 +122,9 @@ def read_pvgis_json(path: Path, text: str) -> Recording:
         headings = _PVLIB_NAMES if is_typical else ("poa_global", *_PVLIB_NAMES[1:])
         found = _recording("PVGIS", data, headings, site)
         found.sun_delay = 3600 * float(site.get("irradiance_time_offset", 0))
+        slope = meta["inputs"].get("mounting_system", {}).get("fixed", {}).get("slope", {})
+        found.on_panel = not is_typical and slope.get("value") != 0
     except (*_FAILURES, RecursionError):
         raise UserError(f"{path} is not JSON from PVGIS. Download the weather as CSV.") from None
-    found.stamp, found.on_panel = "middle", not is_typical
+    found.stamp = "middle"
     return found

@@ -1,130 +1,136 @@
-"""Which column of a table holds which quantity."""
+"""What a heading says of its column: the quantity, and the height of its sensor."""
 
 import re
 import unicodedata
 
-import numpy as np
-
-from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table
-from duoboost_sim.weather.options import WeatherOptions
-from duoboost_sim.weather.series import Column
-from duoboost_sim.weather.units import known_unit
+from duoboost_sim.tables.layout import is_word
+from duoboost_sim.tables.numerals import is_missing
+from duoboost_sim.weather.units import BRACKETS, measured_kind, unit_kind
 
 _NOT_A_MEAN = (
     r"\b(max|min|maximum|minimum|peak|gusts?|std|stdev|sd|dev|flags?|qc|quality|source|uncert\w*"
     r"|units?|status|clear ?sky|clrsky|clear|toa|illum\w*|uv\w*|par|net|reflected|long ?wave"
-    r"|volts?|voltage|current|amps?|power|duty|available|charge|rpm|duration)\b"
+    r"|volts?|voltage|current|amps?|power|duty|available|charge|rpm|duration|tmx|tmn|no corr"
+    r"|ultra ?violet|accumulated|cumulative|thermal radiation|upwelling|outgoing|extraterr\w*)\b"
 )
-_TILTED = r"\b(poa|gti|tilt\w*|plane|inclined)\b|^g i\b"
+_NOT_A_MEAN_OUTSIDE_REMARKS = r"\b(hi|high|lo|low|index|type|range|battery)\b"
+_TILTED = r"\b(poa|gti|tilt\w*|plane|inclined|glob ?inc)\b|^g i\b"
 # For each quantity: patterns from the surest down, then what rules a heading out.
 _PATTERNS = {
     "ghi": (
         (
-            r"\bghi\b|\bglob(al)? ?hor|^g h\b|allsky sfc sw dwn|globalstrahlung",
-            r"\bglobal\b|\bshort ?wave\b|\bsw ?(in|d|dn|down)\b|\bslr ?k?w\b|pyranometer",
-            r"irradia|radia[tcz]|insolation|\bsolar( ?rad)?\b|\bs?rad\b|\birr\b"
+            r"\bghi\b|\bglob(al)? ?hor|^g ?h\b|allsky sfc sw dwn|globalstrahlung"
+            r"|^(ssrd|swgdn|rsds|dswrf|msdwswrf|avg sdswrf)\b",
+            r"\bglobal\b|\bshort ?wave\b|\bsw ?(in|d|dn|down)\b|pyranometer"
+            r"|\bslr ?(fd ?|tf ?)?(k? ?w|[mk] ?j)\b",
+            r"irradia|radia[tcz]|insolation|\bsol(ar)? ?rad\b|\bs?rad\b|\birr\b"
             r"|strahlung|rayonnement",
+            r"\bsolar\b",
         ),
         _TILTED + r"|\b(direct|diffuse|beam|normal|zenith|azimuth|angle|elevation|time|temp\w*)\b",
     ),
     "poa": ((_TILTED,), r"\b(direct|diffuse|beam|temp\w*|angle)\b"),
-    "dni": ((r"\bdni\b|\bbni\b|direct normal|^gb n\b",), _TILTED),
-    "dhi": ((r"\bdhi\b|\bdiffuse\b|^gd h\b|sfc sw diff",), _TILTED),
+    "dni": ((r"\bdni\b|\bbni\b|direct normal|^gb n\b|^(dn|beam)$",), _TILTED),
+    "dhi": ((r"\bdhi\b|\bdiffuse\b|^gd h\b|sfc sw diff|^(df|dif|diff hor)$",), _TILTED),
     "wind_speed": (
         (
-            r"wind ?(speed|spd|vel)|\bwspd\b|^ws\b|windgeschw|\bw spd\b",
+            r"wi?nd ?(speed|spd|vel)|\bwspd?\b|^ws\b|windgeschw|\bw spd\b|^si 10\b|^sfc ?wind\b"
+            r"|^spd \d+ m\b",
             r"\b(wind|vent|viento|vento|ff)\b",
         ),
-        r"\b(dir\w*|richtung|chill|run|deg\w*|height)\b",
+        r"\b(dir\w*|richtung|chill|run|deg\w*|height|samp|tx|vertical|global|ghi)\b|pyrano|radia",
     ),
     "air_temperature": (
         (
-            r"\b(air|amb\w*|outdoor|outside|out) ?temp|\btemp\w* (air|amb|out)|dry ?bulb"
-            r"|^t 2 m( c)?$|^t ?(air|amb|a)\b|lufttemp|^air t ?c\b",
-            r"\btemp(erat\w+)?\b",
+            r"\b(air|amb\w*|outdoor|outside|out) ?temp|\btemp\w* (air|amb|out|au(ss|ß)en)|dry ?bulb"
+            r"|^t 2 m\b|^t ?(air|amb|a|as|dry)\b|(luft|au(ss|ß)en)temp|^air t ?[cf]?\b",
+            r"\btemp(erat\w+|[cf])?\b",
         ),
-        r"\b(dew\w*|wet|module|panel|cell|soil|ground|water|logger|batt\w*|indoor|inside|apparent)\b",
+        r"\b(dew\w*|wet|module|panel|cell|soil|ground|water|logger|batt\w*|indoor|inside|apparent"
+        r"|innen|feels|gefuhlte|skin|sea)\b|^in\b|\btemp in$",
     ),
 }
-_OPTIONS = {
-    "ghi": "ghi_column",
-    "wind_speed": "wind_column",
-    "air_temperature": "temperature_column",
+QUANTITIES = tuple(_PATTERNS)
+_EAST_AND_NORTH = {
+    "u": "v",
+    "ux": "uy",
+    "uas": "vas",
+    "ugrd": "vgrd",
+    "uwnd": "vwnd",
+    "uwind": "vwind",
+    "eastward": "northward",
+    "zonal": "meridional",
 }
-# Two sensors whose means differ by less than this (relative, absolute) tell the same story.
-_AGREEMENT = (0.03, 0.05)
 
 
 def words(heading: str) -> str:
     """'WindSpeed_10m' as 'wind speed 10 m'."""
     text = unicodedata.normalize("NFKD", heading)
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"(?<=[A-Z])(?=Std|Max|Min|Avg)", " ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", text)
     return re.sub(r"[\W_]+", " ", text.lower()).strip()
 
 
 def stated_height(heading: str) -> float | None:
-    """The 3 of 'Wind Speed @ 3m', but not of 'Wind 3 m/s'."""
-    found = re.search(r"(\d+(?:\.\d+)?) ?m(?![a-z/]| s|_s)", heading.lower())
-    return float(found[1]) if found and 0.5 <= float(found[1]) <= 300 else None
+    """Metres: the 3 of 'Wind Speed @ 3m' and the 10 of 'u10', but not the 3 of 'Wind 3 m/s'."""
+    text = re.sub(r"(?<=\dm)(?=[NSEW])", ",", heading).lower()  # a mast's booms: 'Spd80mS'
+    found = re.search(
+        r"(\d+(?:[.,]\d+)?)[ _]?(?:(m|met(?:er|re)s?)|ft|feet)(?![a-z/]|[ _]s(?![a-z]))", text
+    ) or re.match(r"(?:u|si)_?(\d+)\b()", text)
+    if not found:
+        return None
+    height = float(found[1].replace(",", ".")) * (0.3048 if found[2] is None else 1)
+    return height if 0.5 <= height <= 300 else None
 
 
-def _candidates(table: Table, quantity: str) -> list[int]:
-    patterns, excluded = _PATTERNS[quantity]
-    spelled = {
+def holds_numbers(table: Table, index: int) -> bool:
+    filled = [cell for cell in table.sample(index) if not is_missing(cell)]
+    return not filled or not all(map(is_word, filled))
+
+
+def wind_components(table: Table) -> dict[int, int]:
+    """Each column of eastward wind, with that of its northward wind."""
+    spelled = {words(name): index for index, name in enumerate(table.names)}
+    pairs = {}
+    for name, index in spelled.items():
+        partner = " ".join(_EAST_AND_NORTH.get(word, word) for word in name.split())
+        if partner == name or partner not in spelled or re.search(_NOT_A_MEAN, name):
+            continue
+        is_speed = measured_kind(table.names[index], table.unit(index)) == "wind"
+        if is_speed or re.search(r"wi?nd|^(u \d\d+|u \d+ m|uas|ugrd)\b", name):
+            pairs[index] = spelled[partner]
+    return pairs
+
+
+def _may_hold(table: Table, index: int, quantity: str) -> bool:
+    heading = re.sub(r"(?i)solar and uvi?\b", "", table.names[index])  # Ecowitt's name of a group
+    name = re.sub(r"\d+ min\b", "", words(heading))
+    return (
+        not re.search(f"{_NOT_A_MEAN}|{_PATTERNS[quantity][1]}", name)
+        and not re.search(_NOT_A_MEAN_OUTSIDE_REMARKS, words(BRACKETS.sub("", heading)))
+        and measured_kind(heading, table.unit(index)) in (None, unit_kind(quantity))
+        and holds_numbers(table, index)
+    )
+
+
+def candidates(table: Table, quantity: str) -> list[int]:
+    """The columns whose headings fit a quantity best. Wind may be an eastward component."""
+    components = wind_components(table) if quantity == "wind_speed" else {}
+    names = {
         index: words(name)
         for index, name in enumerate(table.names)
-        if not re.search(f"{_NOT_A_MEAN}|{excluded}", re.sub(r"\d+ min\b", "", words(name)))
+        if index not in components and index not in components.values()
     }
-    for pattern in patterns:
-        if found := [index for index, name in spelled.items() if re.search(pattern, name)]:
-            return found
-    return []
 
+    def matching(pattern: str) -> list[int]:
+        named = (index for index, name in names.items() if re.search(pattern, name))
+        return [index for index in named if _may_hold(table, index, quantity)]
 
-def _column(table: Table, index: int, quantity: str) -> Column:
-    heading, unit = table.names[index], table.unit(index)
-    return Column(heading, table.numbers(index), known_unit(quantity, heading, unit))
-
-
-def _agree(columns: list[Column]) -> bool:
-    values = np.array([column.values for column in columns])
-    shared = values[:, (np.abs(values) < 2000).all(axis=0)]
-    if len({column.unit for column in columns}) > 1 or not shared.size:
-        return False
-    means = shared.mean(axis=1)
-    return bool(np.allclose(means, means[0], *_AGREEMENT))
-
-
-def _choose(table: Table, quantity: str, notes: list[str]) -> Column | None:
-    columns = [_column(table, index, quantity) for index in _candidates(table, quantity)]
-    columns = [column for column in columns if not np.isnan(column.values).all()]
-    if len(columns) < 2:
-        return columns[0] if columns else None
-    if quantity in ("dni", "dhi"):
-        return columns[0] if _agree(columns) else None  # they can be derived from ghi
-    option = "--" + _OPTIONS.get(quantity, "ghi_column").replace("_", "-")
-    headings = ", ".join(f"'{column.heading}'" for column in columns)
-    heights = [stated_height(column.heading) or 0.0 for column in columns]
-    if quantity == "wind_speed" and all(heights) and len(set(heights)) == len(heights):
-        chosen = columns[int(np.argmin(np.abs(np.log(np.array(heights) / 10))))]
-    elif _agree(columns):
-        chosen = min(columns, key=lambda column: np.nansum(np.clip(column.values, 0, 2000)))
-    else:
-        raise UserError(f"{table.path} has columns {headings}, which differ. Choose with {option}.")
-    notes.append(f"Of {headings}, '{chosen.heading}' is used; {option} chooses another.")
-    return chosen
-
-
-def find_columns(table: Table, options: WeatherOptions, notes: list[str]) -> dict[str, Column]:
-    """The quantities that the table has; 'poa' only where it has no 'ghi'."""
-    found: dict[str, Column | None] = {}
-    for quantity in _PATTERNS:
-        named = getattr(options, _OPTIONS.get(quantity, ""), None)
-        if named is not None:
-            wanted = named.lower() != "none"
-            found[quantity] = _column(table, table.find(named), quantity) if wanted else None
-        elif quantity != "poa" or (found["ghi"] is None and options.ghi_column is None):
-            found[quantity] = _choose(table, quantity, notes)
-    return {quantity: column for quantity, column in found.items() if column is not None}
+    found = next(filter(None, map(matching, _PATTERNS[quantity][0])), [])
+    if quantity != "wind_speed":
+        return found
+    speeds = matching(r"^(avg |mean )?(speed|spd)\b")
+    speeds = [i for i in speeds if measured_kind(table.names[i], table.unit(i)) == "wind"]
+    return found or list(components) or speeds

@@ -12,7 +12,7 @@ from duoboost_sim.files.textfile import read_text
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.dates import Stamps
 from duoboost_sim.tables.grid import MAX_BYTES, read_grid
-from duoboost_sim.weather import fixed_formats, sun
+from duoboost_sim.weather import fixed_formats, sun, wind_resource
 from duoboost_sim.weather.headed_formats import read_headed
 from duoboost_sim.weather.options import WeatherOptions
 from duoboost_sim.weather.series import IRRADIANCES, Recording, Site, Weather, as_index
@@ -43,22 +43,45 @@ def locate(path: Path | str) -> Path:
 
 
 def _read_recording(path: Path, options: WeatherOptions) -> Recording:
+    if fixed_formats.is_json(path):
+        return fixed_formats.read_pvgis_json(path, read_text(path, MAX_BYTES))
     grid = read_grid(path, options.sheet)
     if location := fixed_formats.epw_location(grid):
         return fixed_formats.read_epw(path, grid, location)
-    if grid.rows[0].lstrip().startswith("{"):
-        return fixed_formats.read_pvgis_json(path, read_text(path, MAX_BYTES))
     if fixed_formats.TMY2_TITLE.search("\n".join(grid.rows[:5]).replace("\0", " ")):
         text = read_text(path, MAX_BYTES)
         if title := fixed_formats.TMY2_TITLE.search(text):
             return fixed_formats.read_tmy2(path, text, title)
     decimal = {"point": ".", "comma": ","}.get(options.decimal or "")
+    if dated := wind_resource.as_dated_grid(grid):
+        return dataclasses.replace(read_headed(Table(path, dated, decimal), options), format="SRW")
     return read_headed(Table(path, grid, decimal), options)
+
+
+def _standard_seconds(found: Recording, stamps: Stamps, options: WeatherOptions) -> np.ndarray:
+    """Settle the file's clock. The option overrules the times' own offsets, and they a title."""
+    seconds, stated = standard_time(stamps, found.zone_name)
+    if stated is not None and found.utc_offset not in (None, stated):
+        found.notes.append(
+            f"Its times are in UTC{stated:+g}, which is used in place of its UTC{found.utc_offset:+g}."
+        )
+    found.utc_offset = stated = found.utc_offset if stated is None else stated
+    if options.time_zone is not None:
+        seconds, found.utc_offset = standard_time(stamps, options.time_zone)
+        if stated not in (None, found.utc_offset):
+            found.notes.append(
+                f"It states UTC{stated:+g}; --time-zone makes that UTC{found.utc_offset:+g}."
+            )
+    return seconds
 
 
 def _position(found: Recording, options: WeatherOptions, name: str) -> tuple[float, float] | None:
     latitude = found.latitude if options.latitude is None else options.latitude
     longitude = found.longitude if options.longitude is None else options.longitude
+    for axis, used in (("latitude", latitude), ("longitude", longitude)):
+        stated = getattr(found, axis)
+        if stated is not None and 0.1 < (stated - used) % 360 < 359.9:
+            found.notes.append(f"It states a {axis} of {stated:g}; --{axis} makes that {used:g}.")
     if latitude is None and longitude is None:
         return None
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 360:
@@ -116,12 +139,31 @@ def _filled(values: dict[str, np.ndarray], line: Timeline, hours: float) -> dict
     }
 
 
+def _lacks(found: Recording, values: dict[str, np.ndarray], name: str) -> list[str]:
+    """Notes on the quantities that are absent, and on the columns that might have given them."""
+
+    def named(heading: str) -> bool:
+        return any(f"'{heading}'" in note for note in found.notes)
+
+    unused = ", ".join(f"'{heading}'" for heading in found.unused if not named(heading))
+    if "ghi" not in values and "wind_speed" not in values:
+        raise UserError(
+            f"{name} has neither irradiance nor wind speed under a heading that is known. "
+            "Name them with --ghi-column and --wind-column"
+            + (f"; by their units, {unused[:400]} may hold them." if unused else ".")
+        )
+    notes = [note for quantity, note in _NEEDED.items() if quantity not in values]
+    if unused:
+        notes.append(f"Not used: {unused}; --ghi-column and --wind-column choose columns.")
+    return notes
+
+
 def _incomplete(values: dict[str, np.ndarray]) -> int:
     return int(np.isnan([values[name] for name in _NEEDED if name in values]).any(axis=0).sum())
 
 
 def read_weather(path: Path | str, options: WeatherOptions | None = None) -> Weather:
-    """Read EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER, or a logger's CSV or xlsx."""
+    """Read a file from any of the usual sources of weather, or a logger's CSV or xlsx."""
     options, name = options or WeatherOptions(), str(path)
     found = _read_recording(locate(path), options)
     dated, offsets = ~np.isnan(found.stamps.seconds), found.stamps.utc_offsets
@@ -130,21 +172,21 @@ def read_weather(path: Path | str, options: WeatherOptions | None = None) -> Wea
     if not dated.all():
         found.notes.append(f"{np.sum(~dated)} rows have no time, and are left out.")
     stamps = Stamps(found.stamps.seconds[dated], None if offsets is None else offsets[dated])
-    seconds, offset = standard_time(stamps, options.time_zone)
-    found.utc_offset = found.utc_offset if offset is None else offset
-    line = make_timeline(seconds, name, found.notes)
+    line = make_timeline(_standard_seconds(found, stamps, options), name, found.notes)
     values = {
         quantity: line.gather(to_standard(quantity, column, line.step, options, name)[dated])
         for quantity, column in found.columns.items()
     }
     values = {quantity: series for quantity, series in values.items() if not np.isnan(series).all()}
-    if "ghi" not in values and "wind_speed" not in values:
-        raise UserError(
-            f"{name} has neither irradiance nor wind speed under a heading that is known. "
-            "Name them with --ghi-column and --wind-column."
+    has_parts = "ghi" not in values and {"dni", "dhi"} <= set(values) and not options.ghi_column
+    first_notes = len(found.notes)
+    middles, site = _place(found, line, values.get("dhi" if has_parts else "ghi"), options, name)
+    if has_parts and site is not None and line.step <= 3600:
+        values["ghi"] = sun.global_from_parts(
+            values["dni"], values["dhi"], middles, line.step, site
         )
-    found.notes.extend(note for quantity, note in _NEEDED.items() if quantity not in values)
-    middles, site = _place(found, line, values.get("ghi"), options, name)
+        found.notes.append("Its horizontal irradiance is made from the beam and the diffuse light.")
+    found.notes[first_notes:first_notes] = _lacks(found, values, name)
     filled = _filled(values, line, 3.0 if options.max_gap is None else options.max_gap)
     missing, unfilled = _incomplete(values), _incomplete(filled)
     if unfilled:

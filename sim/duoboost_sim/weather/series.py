@@ -16,6 +16,7 @@ class Column:
     heading: str
     values: np.ndarray
     unit: str  # empty where the file gives none
+    indices: tuple[int, ...] = ()  # the table's columns that it came from
 
 
 @dataclass
@@ -28,10 +29,12 @@ class Recording:
     latitude: float | None = None
     longitude: float | None = None
     utc_offset: float | None = None
+    zone_name: str | None = None  # in place of the offset, for a clock that may keep summer time
     stamp: str | None = None  # start, middle or end
     sun_delay: float = 0.0  # s from a stamp to the moment of its irradiance
     wind_height: float | None = None
     on_panel: bool = False
+    unused: list[str] = field(default_factory=list)  # headings in a unit of irradiance or speed
     notes: list[str] = field(default_factory=list)
 
 

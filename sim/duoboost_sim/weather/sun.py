@@ -35,6 +35,10 @@ def moments(middles: np.ndarray, step: float) -> np.ndarray:
     return middles[:, None] + step * ((np.arange(count) + 0.5) / count - 0.5)
 
 
+def _mean_height(middles: np.ndarray, step: float, site: Site) -> np.ndarray:
+    return np.maximum(sun_height(moments(middles, step), site), 0).mean(axis=1)
+
+
 def _sample(middles: np.ndarray, ghi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     known = np.flatnonzero(~np.isnan(ghi))
     if len(known) > _MOST_ROWS:
@@ -44,9 +48,12 @@ def _sample(middles: np.ndarray, ghi: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _fit(middles: np.ndarray, ghi: np.ndarray, step: float, site: Site) -> float:
     """How well the light follows the sun. Roots stress dawn and dusk, which clouds do not move."""
-    height = np.maximum(sun_height(moments(middles, step), site), 0).mean(axis=1)
-    light, sun = np.maximum(ghi - 2, 0) ** 0.25, height**0.25
-    return float(light @ sun / (np.linalg.norm(light) * np.linalg.norm(sun) + 1e-9))
+    light = np.maximum(ghi - 2, 0) ** 0.25
+    # A row may be the mean of its step, or a reading at one instant.
+    suns = [_mean_height(middles, span, site) ** 0.25 for span in {step, 0.0}]
+    return max(
+        float(light @ sun / (np.linalg.norm(light) * np.linalg.norm(sun) + 1e-9)) for sun in suns
+    )
 
 
 def can_be_checked(ghi: np.ndarray, step: float) -> bool:
@@ -78,18 +85,32 @@ def is_an_hour_out(middles: np.ndarray, ghi: np.ndarray, step: float, site: Site
     return max((0, -3600, 3600), key=lambda shift: _fit(middles + shift, ghi, step, site)) != 0
 
 
+def _night_share(middles: np.ndarray, ghi: np.ndarray, step: float, site: Site) -> float:
+    edges = np.stack([middles - step / 2, middles, middles + step / 2])
+    night = sun_height(edges, site).max(axis=0) < -0.02
+    return float(np.sum(ghi[night & (ghi > 15)]) / np.sum(ghi))
+
+
+def global_from_parts(
+    dni: np.ndarray, dhi: np.ndarray, middles: np.ndarray, step: float, site: Site
+) -> np.ndarray:
+    return dhi + dni * _mean_height(middles, step, site)
+
+
 def refuse_sun_at_night(
     middles: np.ndarray, ghi: np.ndarray, step: float, site: Site, name: str
 ) -> None:
     times, light = _sample(middles, ghi)
-    edges = np.stack([times - step / 2, times, times + step / 2])
-    night = sun_height(edges, site).max(axis=0) < -0.02
-    share = np.sum(light[night & (light > 15)]) / np.sum(light)
+    share = _night_share(times, light, step, site)
     if share > _NIGHT_SHARE:
+        mirrored = dataclasses.replace(site, longitude=-site.longitude)
+        fits = f"--time-zone {likely_offset(middles, ghi, step, site):g}"
+        if abs(site.longitude) > 15 and _night_share(times, light, step, mirrored) <= _NIGHT_SHARE:
+            fits = f"--longitude {mirrored.longitude:g}, or {fits}"
         raise UserError(
             f"{name}: the sun shines at night ({share:.1%} of the irradiation) at latitude "
             f"{site.latitude:g}, longitude {site.longitude:g} on "
             f"a clock of UTC{site.utc_offset:+g}. "
-            f"The light fits --time-zone {likely_offset(middles, ghi, step, site):g}; "
+            f"The light fits {fits}; "
             "check that, --latitude and --longitude. Name the zone of a clock with summer time."
         )

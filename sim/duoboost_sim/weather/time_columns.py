@@ -11,6 +11,7 @@ from duoboost_sim.weather.headings import words
 from duoboost_sim.weather.options import WeatherOptions
 
 _ZONES = {"utc": 0, "gmt": 0, "est": -5, "cst": -6, "mst": -7, "pst": -8, "hst": -10, "cet": 1}
+_ZONES |= {"akst": -9, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "cest": 2, "jst": 9, "aest": 10}
 _PARTS = {
     "year": r"year|yr|yyyy|jahr",
     "month": r"month|mo|mon|monat",
@@ -30,13 +31,16 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _CLOCK_ONLY = re.compile(
-    r"\W{0,2}((1899|1900)-\S+ )?\d\d?[:h.]\d\d(:\d\d\S*|\.\d\d)?(\s?[ap]\.?m\.?)?\W?", re.I
+    r"\W{0,2}((1899|1900)-\S+ )?\d\d?[:h.]\d\d(:\d\d\S*|\.\d\d)?(\s?[ap](\.?m\.?)?)?"
+    r"( ?(-|–|to) ?\d\d?:\d\d\S*( [ap]m)?)?\W?",
+    re.I,
 )
 
 
 def stated_zone(heading: str) -> float | None:
     """Hours ahead of UTC from a heading such as 'Time (UTC)' or 'Date Time, GMT+05:30'."""
-    if found := re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::?(\d\d)|(\.\d+))?", heading.lower()):
+    text = heading.lower().replace("−", "-")
+    if found := re.search(r"(?:utc|gmt) ?([-+]) ?(\d\d?)(?::?(\d\d)|(\.\d+))?", text):
         hours = int(found[2]) + int(found[3] or 0) / 60 + float(found[4] or 0)
         return hours if found[1] == "+" else -hours
     return next((float(_ZONES[word]) for word in words(heading).split() if word in _ZONES), None)
@@ -66,6 +70,9 @@ def _first_cell(table: Table, index: int) -> str:
 
 def _from_parts(table: Table, at: dict[str, int]) -> Stamps:
     part = {name: table.numbers(index) for name, index in at.items() if name != "clock"}
+    if "year" not in part:  # a typical year
+        leap = ((part["month"] == 2) & (part["day"] == 29)).any()
+        part["year"] = np.full(len(table), 2020 if leap else 2021)
     year = np.where(
         part["year"] < 100, part["year"] + np.where(part["year"] < 60, 2000, 1900), part["year"]
     )
@@ -106,7 +113,7 @@ def _joined(table: Table, date: int, clock: int, order: str | None) -> Stamps:
     ).startswith("0."):
         texts = [f"1970-01-01 {_clock_part(text)}" if text else "" for text in table.texts(clock)]
         clocks = parse_stamps(texts, None, table.where)
-        return Stamps(days + clocks.seconds, clocks.utc_offsets)
+        return Stamps(days + clocks.seconds, clocks.utc_offsets, clocks.are_starts)
     values = table.numbers(clock)
     top = np.nanmax(values, initial=0)
     if top > 24:
@@ -128,6 +135,8 @@ def _stamp_columns(table: Table, parts: dict[str, int]) -> list[int]:
     clocks = [i for i in clocks if i not in dates]
     dates = dates or [i for i in named if re.fullmatch(r"\d{5,14}([.,]\d+)?", firsts[i])]
     dates.sort(key=lambda index: (index not in named, stated_zone(table.names[index]) is None))
+    # SolarAnywhere gives both clocks, and the zone of its local one.
+    dates.sort(key=lambda index: words(table.names[index]) != "observation time lst")
     if not dates:
         return []
     sample = table.sample(dates[0])
@@ -159,7 +168,7 @@ def find_stamps(table: Table, options: WeatherOptions) -> tuple[Stamps, str]:
             stamps = Stamps(stamps.seconds + table.numbers(parts["minute"]) * 60)
     elif columns:
         stamps = _dates(table, columns[0], order)
-    elif "year" in parts and ({"month", "day"} <= set(parts) or "day_of_year" in parts):
+    elif {"month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts):
         if "hour" not in parts and "time" in map(words, table.names):
             parts.setdefault("clock", list(map(words, table.names)).index("time"))
         stamps, columns = _from_parts(table, parts), list(parts.values())

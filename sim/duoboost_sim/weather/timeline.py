@@ -34,7 +34,7 @@ class Timeline:
         )
 
 
-def _fixed_offset(zone: str) -> float | None:
+def fixed_offset(zone: str) -> float | None:
     found = re.fullmatch(r"(?:utc|gmt|z)?\s*(?:([-+]?)(\d\d?)(?::?(\d\d)|(\.\d+))?)?", zone.lower())
     if not found or int(found[2] or 0) > 14:
         return None
@@ -42,13 +42,20 @@ def _fixed_offset(zone: str) -> float | None:
     return -hours if found[1] == "-" else hours
 
 
-def _zone_offsets(seconds: np.ndarray, name: str) -> np.ndarray:
+def is_zone_name(name: str) -> bool:
     try:
-        zone = zoneinfo.ZoneInfo(name)
+        zoneinfo.ZoneInfo(name)
     except (ValueError, KeyError, OSError):
+        return False
+    return True
+
+
+def _zone_offsets(seconds: np.ndarray, name: str) -> np.ndarray:
+    if not is_zone_name(name):
         raise UserError(
             f"'{name}' is not a time zone. Give --time-zone as UTC, 5.5, -03:00 or Europe/Rome."
-        ) from None
+        )
+    zone = zoneinfo.ZoneInfo(name)
     # When the clocks go back, the first pass through the repeated hour is summer time.
     forward = seconds[-1] >= seconds[0]
     ordered = seconds if forward else seconds[::-1]
@@ -63,7 +70,7 @@ def standard_time(stamps: Stamps, zone: str | None) -> tuple[np.ndarray, float |
     """The stamps without summer time, and that clock's hours ahead of UTC if they are known."""
     offsets = stamps.utc_offsets
     if zone is not None:
-        if (fixed := _fixed_offset(zone)) is None:
+        if (fixed := fixed_offset(zone)) is None:
             offsets = _zone_offsets(stamps.seconds, zone) if offsets is None else offsets
         elif offsets is None or np.ptp(offsets) == 0:
             return stamps.seconds, fixed
@@ -80,7 +87,8 @@ def _in_one_year(seconds: np.ndarray, step: float) -> np.ndarray | None:
         return None
     # A month's last stamp may be midnight of the next, so each run of rows moves as one.
     runs = np.split(seconds, np.flatnonzero(leaps) + 1)
-    if min(map(len, runs)) * step < DAY:
+    # Months that were cut at midnight UTC leave a few hours over at one end of the year.
+    if min(map(len, runs[1:-1] if len(runs) > 6 else runs)) * step < DAY:
         return None
     dates = as_index(seconds - step / 2), as_index(seconds + step / 2)
     has_leap_day = (

@@ -9,7 +9,9 @@ from duoboost_sim.files.errors import UserError
 from duoboost_sim.weather.options import WeatherOptions
 from duoboost_sim.weather.series import Column
 
-_AREA = r"(perm2|m2|sqm)"
+BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+_AREA = r"((per)?(m(et(er|re))?2|sq(uare)?m(et(er|re))?))"
 # Each unit's spellings, with everything but letters and digits taken out.
 _SPELLINGS = {
     "irradiance": {
@@ -31,8 +33,25 @@ _SPELLINGS = {
     "temperature": {
         "F": r"(deg(rees?)?|o)?f(ahrenheit)?",
         "K": r"(deg(rees?)?)?k(elvin)?",
-        "C": r"(deg(rees?)?|o)?c(elsius)?",
+        "C": r"(deg(rees?)?|o)?c(el[sc]ius)?",
     },
+}
+# Loggers run a unit on from a name, and put a statistic or a height after it: 'SlrkW_Avg'.
+_RUN_ON = re.compile(r"(?i)^(slr(fd|tf)?|airt(?=[cf](?![a-z]))|temp(?=[cf]\b)|windspeed(?=[km]))")
+_AFTER_UNIT = re.compile(r"(?i)([ _]+(avg|mean|tot|smp|s_wvt|wvc|(at |@ ?)?[\d.,]+ ?m))+\s*$")
+_SCALED = re.compile(r"0[.,]0*1 ?[^\d\s]|1/10 ?\D")
+_OTHER_UNIT = re.compile(
+    r"k?lux|lx|k?fc|ly|langleys?|bft|beaufort|mv|fps"
+    r"|([mkuμ]?(w|wh|j|mol|e|cal|m)|btu|cm|ft|feet|mi|miles|ly) ?/ ?\(?(c?m|ft|s|sec|min|hr?|d|day)(?![a-z]).*"
+)
+_UNMISTAKABLE = {
+    "irradiance": re.compile(
+        r"\b[km]?(w|watts?|whr?|j) ?(/|per|\.)? ?(c?m(et(er|re))? ?[-^*]*2|sq)"
+    ),
+    "wind": re.compile(
+        r"(?<![a-z])(k?m(et(er|re)s?)? ?(/|per) ?(s|sec|second|hr?)|m s[-^*]*1|mph|kph|kmh|mps|knots?|kts)\b"
+        r"|[(\[](kn|kt)[)\]]"
+    ),
 }
 _JOULES = {"Wh/m2": 3600, "kWh/m2": 3.6e6, "J/m2": 1, "kJ/m2": 1e3, "MJ/m2": 1e6, "J/cm2": 1e4}
 _FACTORS = {"kW/m2": 1000, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
@@ -45,22 +64,54 @@ _CODES = {
 }
 
 
-def _kind(quantity: str) -> str:
+def unit_kind(quantity: str) -> str:
     return {"wind_speed": "wind", "air_temperature": "temperature"}.get(quantity, "irradiance")
 
 
-def known_unit(quantity: str, heading: str, stated: str) -> str:
-    """The unit that is stated, or that the heading ends in. One not known is returned as it is."""
-    text = unicodedata.normalize("NFKD", f"{heading} {stated}".replace("Â", "")).lower()
-    parts = re.findall(r"[a-z0-9]+", text)
-    for length in (5, 4, 3, 2, 1):
-        for unit, spelling in _SPELLINGS[_kind(quantity)].items():
-            if len(parts) > length and re.fullmatch(spelling, "".join(parts[-length:])):
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKD", text.replace("Â", "")).lower().replace("−", "-")
+
+
+def _ending(kind: str, text: str, alone: bool) -> str | None:
+    """The unit that is the whole of a text if `alone`, or else that follows a name in it."""
+    parts = re.findall(r"[a-z0-9]+", _folded(text))
+    for length in (len(parts),) if alone else range(min(len(parts) - 1, 5), 0, -1):
+        for unit, spelling in _SPELLINGS[kind].items():
+            if re.fullmatch(spelling, "".join(parts[-length:])):
                 return unit
-    # Brackets also hold remarks, as in 'G(h)' and 'GHI (roof)'.
-    return (
-        stated if re.search(r"/|^(lux|lx|klux|ly|bft|beaufort|mv)$|^0\.1", stated.lower()) else ""
+    return None
+
+
+def known_unit(quantity: str, heading: str, stated: str) -> str:
+    """The unit that is stated, or that the heading holds. One not known is returned as it is.
+
+    Brackets also hold remarks and serial numbers, as in 'Global (vent/cor)' and 'Temp, °F (S/N 4)'.
+    """
+    kind, remarks = unit_kind(quantity), [stated, *BRACKETS.findall(heading)]
+    name = BRACKETS.sub(" ", heading)
+    pieces = remarks + [part for text in remarks for part in re.split("[,;]", text)]
+    pieces += re.split(r",| - ", name)[1:]
+    if scaled := next((text for text in remarks if _SCALED.match(text)), None):
+        return scaled
+    tries = [(text, True) for text in pieces]
+    tries += [(_RUN_ON.sub(r"\g<0> ", _AFTER_UNIT.sub("", name)), False)]
+    tries += [(f"in {text}", False) for text in remarks if not re.search(r"(?i)s/n|sensor", text)]
+    if unit := next(filter(None, (_ending(kind, *each) for each in tries)), None):
+        return unit
+    return next(
+        (text.strip() for text in pieces if _OTHER_UNIT.fullmatch(_folded(text).strip())), ""
     )
+
+
+def unit_rank(quantity: str, unit: str) -> int:
+    """0 for the most direct units. An energy for each step has been rounded more than a mean."""
+    return (unit in _JOULES) if unit in _SPELLINGS[unit_kind(quantity)] else 3 if unit else 2
+
+
+def measured_kind(heading: str, stated: str) -> str | None:
+    """'irradiance' or 'wind', where a column's unit can be nothing else."""
+    text = _folded(f"{heading} {stated}").replace("_", " ")
+    return next((kind for kind, unit in _UNMISTAKABLE.items() if unit.search(text)), None)
 
 
 def _evident_unit(kind: str, values: np.ndarray, step: float) -> str | None:
@@ -77,7 +128,7 @@ def to_standard(
     quantity: str, column: Column, step: float, options: WeatherOptions, name: str
 ) -> np.ndarray:
     """Missing-value codes and impossible readings become NaN; a sensor's night offset, zero."""
-    kind = _kind(quantity)
+    kind = unit_kind(quantity)
     coded = (column.values <= -99) | np.isin(column.values, _CODES[kind])
     values = np.where(coded | (column.values == options.missing), np.nan, column.values)
     read = ~np.isnan(values)
