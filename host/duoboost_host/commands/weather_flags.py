@@ -13,7 +13,7 @@ from duoboost_sim.weather import WeatherOptions
 WeatherFile = Annotated[
     str,
     typer.Argument(
-        help="EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER, CSV or xlsx; or pvlib:723170TYA.CSV."
+        help="EPW, TMY, SAM, PVGIS, ERA5, a logger's CSV or xlsx; or pvlib:723170TYA.CSV."
     ),
 ]
 

@@ -16,9 +16,13 @@ _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
 _UNIT = re.compile(r"(.*?)(s|secs?|seconds?|v|volts?|a|amps?|amperes?)", re.IGNORECASE)
 _TIME_NAMES = ("time", "t", "times", "second", "seconds", "xaxis", "x", "source", "in s")
 _SPICE_NAME = re.compile(r"(v(?!\([km]?v\))|i(?!\(m?a\)))\((.+)\)", re.IGNORECASE)
-_STATED_NUMBER = r"(?: ?\((?P<before>[^)]{1,6})\))?[\s:=]*(?P<value>\d[\d.,]*(?:e[-+]?\d+)?) ?(?P<after>[^\W\d]*)"
+_STATED_NUMBER = (
+    r"(?: ?\((?P<before>[^)]{1,6})\))?[\s:=]*"
+    r"(?P<value>\d[\d.,]*(?:e[-+]?\d+)?) ?(?P<after>[^\W\d]*)"
+)
 _INTERVAL = re.compile(
-    rf"\b(?:(?:sampl(?:e|ing)|time) ?(?:interval|period|step)|[tx] ?inc(?:r|rement)?|dt){_STATED_NUMBER}",
+    r"\b(?:(?:sampl(?:e|ing)|time) ?(?:interval|period|step)|[tx] ?inc(?:r|rement)?|dt)"
+    + _STATED_NUMBER,
     re.IGNORECASE,
 )
 _RATE = re.compile(rf"\bsampl(?:e|ing) ?(?:rate|frequency){_STATED_NUMBER}", re.IGNORECASE)
@@ -92,7 +96,10 @@ class Channels:
             )
             main = next((index for index in numeric[counts:][:1] if index in rising), None)
         if main is None:
-            return {}
+            steady = [index for index in rising if np.all(np.diff(self._raw(index)) > 0)]
+            if len(steady) != 1:
+                return {}
+            main = steady[0]
         times = self._raw(main)
         copies = {index: self._raw(index) for index in rising if index > main + 1}
         return {main: times} | {
@@ -123,8 +130,8 @@ class Channels:
         if step <= 0 or gaps.min() < 0 or has_hole:
             where = self.table.where(int(gaps.argmax() if has_hole else gaps.argmin()) + 1)
             raise UserError(
-                f"{where}: the times {'jump' if has_hole else 'do not go forward'} here, and cannot "
-                "be spaced evenly. Use one whole shot."
+                f"{where}: the times {'jump' if has_hole else 'do not go forward'} here, and "
+                "cannot be spaced evenly. Use one whole shot."
             )
         count = max(len(times), min(int(span / np.percentile(gaps[gaps > 0], 10)), _FINEST))
         self._even = times[0] + span * (np.arange(count) + 0.5) / count
@@ -149,7 +156,7 @@ class Channels:
     def named(self, *names: str) -> int | None:
         """The column with the first of these names. 'V(out)' answers to 'vout' and 'out'."""
         known = {}
-        for index, name in reversed(list(enumerate(self.names))):
+        for index, name in reversed([*enumerate(self.names), *enumerate(self.table.short_names)]):
             if spice := _SPICE_NAME.fullmatch(name):
                 spellings = [name, spice[2]] if spice[1] in "vV" else [name]
             else:

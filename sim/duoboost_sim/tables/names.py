@@ -31,9 +31,8 @@ def _under(upper: list[str], names: list[str], columns: frozenset[int]) -> list[
         return None
     if any(not is_word(upper[index]) or upper[index].endswith((":", "=")) for index in filled):
         return None
-    if filled == list(range(filled[0], filled[-1] + 1)) and filled[0] <= min(columns):
-        if filled[-1] < max(columns):  # cut at spaces, so its words are not over their columns
-            return None
+    if len(filled) == len(upper) <= max(columns):
+        return None  # cut at spaces, perhaps, so its words may not be over their columns
     upper = _padded(upper, len(names))
     if len(filled) <= 2 / 3 * (max(columns) + 1 - filled[0]):  # merged cells, each over a group
         upper = list(itertools.accumulate(upper, lambda group, cell: cell or group))

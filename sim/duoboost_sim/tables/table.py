@@ -22,7 +22,10 @@ def plain_name(heading: str) -> str:
 
 
 class Table:
-    """`names` are the headings, `preamble` the rows above them, `lines` each row's line number."""
+    """`names` are the headings, `preamble` the rows above them, `lines` each row's line number.
+
+    Where the headings take several rows, `short_names` has the main row alone.
+    """
 
     def __init__(self, path: Path, grid: Grid, decimal: str | None = None) -> None:
         layout = find_layout(grid.rows)
@@ -49,12 +52,13 @@ class Table:
         self._units = [] if layout.units is None else heading_cells(grid.rows[layout.units])
         self.has_headings = layout.header is not None
         if self.has_headings:
-            self._short_names = tuple(heading_cells(grid.rows[top]))
             self.names = tuple(full_names(grid.rows, top, layout))
+            own = zip(heading_cells(grid.rows[top]), self.names, strict=True)
+            self.short_names = tuple(short or name for short, name in own)
             self._refuse_wide_rows()
         else:
             width = max(row.count(CUT) for row in self._rows) + 1
-            self.names = self._short_names = tuple(str(index + 1) for index in range(width))
+            self.names = self.short_names = tuple(str(index + 1) for index in range(width))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -78,7 +82,7 @@ class Table:
         if isinstance(column, int):
             return column
         spellings = (str, plain_name, lambda name: plain_name(_BRACKETED.sub("", name)))
-        for names, spelling in itertools.product((self.names, self._short_names), spellings):
+        for names, spelling in itertools.product((self.names, self.short_names), spellings):
             found = [i for i, name in enumerate(names) if spelling(name) == spelling(column)]
             if len(found) == 1 or (
                 found and all(self.texts(i) == self.texts(found[0]) for i in found)
@@ -96,7 +100,7 @@ class Table:
         index = self.find(column)
         if index < len(self._units) and self._units[index]:
             return self._units[index].strip("()[] ")
-        if bracketed := _BRACKETED.search(self._short_names[index]):
+        if bracketed := _BRACKETED.search(self.short_names[index]):
             return bracketed[1].strip()
         return max(split_unit(cell)[1] for cell in self.sample(index))
 

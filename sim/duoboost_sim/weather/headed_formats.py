@@ -52,7 +52,7 @@ def read_headed(table: Table, options: WeatherOptions) -> Recording:
     if not position and options.latitude is None:
         position = column_position(table, found.utc_offset, notes)
     found.latitude, found.longitude = position.get("latitude"), position.get("longitude")
-    sources.complete(sources.Page(table, titles, options), found)
+    sources.complete(sources.Page(table, titles, headings, options), found)
     if stamps.are_starts:
         found.stamp = "start"
     if "poa" in found.columns:

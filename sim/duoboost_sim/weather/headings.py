@@ -119,13 +119,13 @@ def candidates(table: Table, quantity: str) -> list[int]:
     """The columns whose headings fit a quantity best. Wind may be an eastward component."""
     components = wind_components(table) if quantity == "wind_speed" else {}
     names = {
-        index: words(name)
+        index: f"{words(name)}\n{words(table.short_names[index])}"
         for index, name in enumerate(table.names)
         if index not in components and index not in components.values()
     }
 
     def matching(pattern: str) -> list[int]:
-        named = (index for index, name in names.items() if re.search(pattern, name))
+        named = (index for index, name in names.items() if re.search(pattern, name, re.M))
         return [index for index in named if _may_hold(table, index, quantity)]
 
     found = next(filter(None, map(matching, _PATTERNS[quantity][0])), [])

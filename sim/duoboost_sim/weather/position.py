@@ -13,9 +13,12 @@ _LABELS = {
     "longitude": r"longitude|longitud|long?|lng|länge",
 }
 _SIDES = {"latitude": ("n(?:orth)?", "s(?:outh)?"), "longitude": ("e(?:ast)?", "w(?:est)?")}
-_SIDE = r"(?:north|south|east|west|[nsew])(?![a-z])"
+_SIDE = r"(?:north|south|east|west|[nsew])(?![a-z]|/n\b)"
 # Between a label and its value: '(deg W)', '[°N]', '_deg', ', degrees west'.
-_REMARK = rf"(?P<remark>(?:[ _,]*(?:[(\[][^)\]\n]{{0,60}}[)\]]|°|(?:decimal|deg(?:rees?)?|dd)(?![a-z])|{_SIDE}))*)"
+_REMARK = (
+    r"(?P<remark>(?:[ _,]*(?:[(\[][^)\]\n]{0,60}[)\]]|°"
+    rf"|(?:decimal|deg(?:rees?)?|dd)(?![a-z])|{_SIDE}))*)"
+)
 _DECIMAL = r"\d+(?:[.,]\d+)?(?:e0(?!\d))?"
 _ANGLE = (
     rf"(?:(?P<before>{_SIDE}) ?)?(?P<sign>[-+]?) ?(?P<degrees>{_DECIMAL})"
@@ -25,7 +28,16 @@ _ANGLE = (
     rf"(?(before)|(?: ?(?P<after>{_SIDE}))?)"
 )
 _BARE_ANGLE = re.sub(r"\(\?P<\w+>", "(?:", _ANGLE.replace("(?(before)|", "(?:"))
-_PAIR_LABEL = r"lat(?:itude)? ?[,/&]? ?lon(?:g|gitude)?|coordinates"
+# 'Lat, Lon: 35, -110'
+_LABELLED_PAIR = (
+    r"\b(?:lat(?:itude)? ?[,/&]? ?lon(?:g|gitude)?|coordinates)[ \t:=(]*"
+    rf"({_BARE_ANGLE})(?:[,;/] ?| [,/] | )({_BARE_ANGLE})"
+)
+# '35° N 110° W' or '35.00N 110.00W', but not '10 s, 5 W'
+_UP_TO_SIDE = r"(?=\d+(?:[.,]\d\d|(?:[.,]\d)? ?[°º]))(?=[\d.,°º'′\"″ ]{1,24}[%s]\b)"
+_LETTERED_PAIR = (
+    rf"(?<![\w.]){_UP_TO_SIDE % 'ns'}({_BARE_ANGLE}),? {_UP_TO_SIDE % 'ew'}({_BARE_ANGLE})"
+)
 _WIDEST_SITE = 1.0  # degrees
 
 
@@ -58,36 +70,37 @@ def _signed(axis: str, value: float, remark: str, zone: float | None, notes: lis
     return value
 
 
-def _angle(found: re.Match[str]) -> tuple[float, str]:
-    """Degrees, and the hemisphere written with them."""
-    parts = [
-        float((found[name] or "0").replace(",", ".")) for name in ("degrees", "minutes", "seconds")
-    ]
-    value = parts[0] + parts[1] / 60 + parts[2] / 3600
-    side = (found["before"] or found["after"] or "")[:1]
-    return (-value if found["sign"] == "-" or side in ("s", "w") else value), side
+def _angle(found: re.Match[str], axis: str) -> tuple[float, bool]:
+    """Degrees north or east, and whether a hemisphere is written with them."""
+    parts = [(found[name] or "0").replace(",", ".") for name in ("degrees", "minutes", "seconds")]
+    value = sum(float(part) / 60**place for place, part in enumerate(parts))
+    side = found["before"] or found["after"] or ""
+    plus, minus = (bool(re.fullmatch(each, side)) for each in _SIDES[axis])
+    return (-value if found["sign"] == "-" or minus else value), plus or minus
 
 
-def _paired(titles: str) -> dict[str, float]:
-    """From 'Lat, Lon: 35, -110', or '35.0° N 110.0° W' with no label."""
-    labelled = rf"\b(?:{_PAIR_LABEL})[ \t:=(]*({_BARE_ANGLE})(?:[,;/] ?| [,/] | )({_BARE_ANGLE})"
-    lettered = rf"(?<![\w.])(?=[\d.,°º'′\"″ ]+[ns]\b)({_BARE_ANGLE}),? (?=[\d.,°º'′\"″ ]+[ew]\b)({_BARE_ANGLE})"
-    found = re.search(labelled, titles) or re.search(lettered, titles)
-    angles = [re.fullmatch(_ANGLE, text) for text in found.groups()] if found else []
-    return {axis: _angle(angle)[0] for axis, angle in zip(_LABELS, angles, strict=False) if angle}
+def _paired(pattern: str, titles: str) -> dict[str, float]:
+    found = re.search(pattern, titles)
+    texts = (
+        sorted(found.groups(), key=lambda text: bool(re.search(r"(?<![a-z])[ew](?![g0])", text)))
+        if found
+        else []
+    )
+    angles = zip(_LABELS, (re.fullmatch(_ANGLE, text) for text in texts), strict=False)
+    return {axis: _angle(angle, axis)[0] for axis, angle in angles if angle}
 
 
 def titled_position(titles: str, zone: float | None, notes: list[str]) -> dict[str, float]:
     """Those of latitude and longitude that the titles give, in degrees north and east."""
     titles = titles.lower()
-    if position := _paired(titles):
+    if position := _paired(_LABELLED_PAIR, titles):
         return position
     for axis, label in _LABELS.items():
         pattern = rf"(?<![^\W_])(?:{label})(?![a-z])\.?{_REMARK}[ \t:=\"']*{_ANGLE}"
         if found := re.search(pattern, titles):
-            value, side = _angle(found)
-            position[axis] = value if side else _signed(axis, value, found["remark"], zone, notes)
-    return position
+            value, sided = _angle(found, axis)
+            position[axis] = value if sided else _signed(axis, value, found["remark"], zone, notes)
+    return position or _paired(_LETTERED_PAIR, titles)
 
 
 def column_position(table: Table, zone: float | None, notes: list[str]) -> dict[str, float]:

@@ -63,7 +63,8 @@ def _standard_seconds(found: Recording, stamps: Stamps, options: WeatherOptions)
     seconds, stated = standard_time(stamps, found.zone_name)
     if stated is not None and found.utc_offset not in (None, stated):
         found.notes.append(
-            f"Its times are in UTC{stated:+g}, which is used in place of its UTC{found.utc_offset:+g}."
+            f"Its times are in UTC{stated:+g}, which is used "
+            f"in place of its UTC{found.utc_offset:+g}."
         )
     found.utc_offset = stated = found.utc_offset if stated is None else stated
     if options.time_zone is not None:
@@ -84,7 +85,7 @@ def _position(found: Recording, options: WeatherOptions, name: str) -> tuple[flo
             found.notes.append(f"It states a {axis} of {stated:g}; --{axis} makes that {used:g}.")
     if latitude is None and longitude is None:
         return None
-    if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 360:
+    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
         raise UserError(
             f"{name}: the site is incomplete or off the globe. Give --latitude and --longitude."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.dates import DAY
+from duoboost_sim.tables.table import plain_name
 from duoboost_sim.weather.columns import read_column
 from duoboost_sim.weather.headings import words
 from duoboost_sim.weather.options import WeatherOptions
@@ -23,6 +24,7 @@ _TRACKER = "Its light is that on a panel which tracks the sun; a fixed one gets 
 class Page:
     table: Table
     titles: str
+    time_headings: str
     options: WeatherOptions
 
     def says(self, pattern: str) -> bool:
@@ -30,12 +32,12 @@ class Page:
 
     def has(self, *names: str) -> bool:
         """Whether it has all these headings, as `words` spells them."""
-        return set(names) <= set(map(words, self.table.names))
+        return set(names) <= set(map(words, self.table.short_names))
 
     def add_up(self, found: Recording, unit: str, *names: str) -> None:
         """Take the light on the panel from its parts."""
         if self.has(*names) and self.options.ghi_column is None:
-            spelled = list(map(words, self.table.names))
+            spelled = list(map(words, self.table.short_names))
             indices = tuple(spelled.index(name) for name in names)
             parts = [read_column(self.table, self.titles, index, "poa") for index in indices]
             total = np.sum([part.values for part in parts], axis=0)
@@ -50,7 +52,7 @@ def _default_clock(found: Recording, utc_offset: float) -> None:
 
 
 def _station_line(page: Page) -> list[float]:
-    """Zone, latitude and longitude, from 'number, name, state, zone, latitude, longitude, height'."""
+    """The zone, latitude and longitude that follow a station's number, name and state."""
     for row in page.table.preamble:
         filled = [title_number(cell) for cell in row if cell]
         numbers = [number for number in filled if number is not None][-4:]
@@ -145,9 +147,8 @@ def _pvwatts(page: Page, found: Recording) -> None:
 
 def _ninja(page: Page, found: Recording) -> None:
     found.stamp, found.wind_height = "start", titled(page.titles, "height")
-    if page.options.time_column is None:
-        _default_clock(found, 0.0)
-    elif "local" in page.options.time_column.lower():
+    _default_clock(found, 0.0)
+    if "local" in page.time_headings.lower():
         zone = re.search(r"local_time in ([\w/+-]+)", page.titles)
         found.utc_offset, found.zone_name = None, zone[1] if zone else None
     page.add_up(found, "kW/m2", "irradiance direct", "irradiance diffuse")
@@ -173,33 +174,39 @@ def _is_tmy3(page: Page) -> bool:
     return dated and bool(page.has("ghi source") or page.has("dry bulb c") or _station_line(page))
 
 
+def _is_solaranywhere(page: Page) -> bool:
+    return "observationtimelst" in map(plain_name, page.table.names)
+
+
+def _is_era5(page: Page) -> bool:
+    return page.has("valid time", "u 10") or any(
+        name[:4].lower() == "ssrd" for name in page.table.names
+    )
+
+
+def _is_nasa_power(page: Page) -> bool:
+    return page.says("nasa/power") or page.has("year", "mo", "dy")
+
+
 def _is_pvgis(page: Page) -> bool:
     return page.has("t 2 m") and any(map(page.has, ("g h", "g i", "gb i")))
 
 
 def _is_logger(page: Page) -> bool:
     """Campbell Scientific's TOA5, Onset's HOBO or Davis's WeatherLink."""
-    names = " ".join(page.table.names)
-    return page.says(r"^\W*toa5\b") or "LGR S/N" in names or page.has("temp out", "hi temp")
+    is_davis = {"temp out", "hi temp"} <= set(map(words, page.table.names))
+    return page.says(r"^\W*toa5\b") or "LGR S/N" in " ".join(page.table.names) or is_davis
 
 
 _SOURCES: tuple[tuple[str, Callable[[Page], bool], Callable[[Page, Recording], None]], ...] = (
     ("TMY3", _is_tmy3, _tmy3),
-    ("SolarAnywhere", lambda page: page.has("observation time lst"), _tmy3),
+    ("SolarAnywhere", _is_solaranywhere, _tmy3),
     ("NSRDB", lambda page: page.says(r"^source: nsrdb\b") and page.has("hour"), _nsrdb),
     ("SAM", _is_sam, _sam),
     ("PVGIS", _is_pvgis, _pvgis),
-    (
-        "NASA POWER",
-        lambda page: page.says("nasa/power") or page.has("year", "mo", "dy"),
-        _nasa_power,
-    ),
+    ("NASA POWER", _is_nasa_power, _nasa_power),
     ("CAMS", lambda page: page.says(r"\bcams\b") and page.has("observation period"), _cams),
-    (
-        "ERA5",
-        lambda page: page.has("ssrd") or page.has("ssrd j m 2") or page.has("valid time", "u 10"),
-        _era5,
-    ),
+    ("ERA5", _is_era5, _era5),
     ("PVWatts", lambda page: page.says(r"^\W*pvwatts\b"), _pvwatts),
     ("Renewables.ninja", lambda page: page.says(r"^\W*renewables\.ninja\b"), _ninja),
     ("table", _is_logger, _logger),

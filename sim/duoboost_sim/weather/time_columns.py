@@ -7,6 +7,7 @@ import numpy as np
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.tables import Table
 from duoboost_sim.tables.dates import DAY, MONTHS, Stamps, parse_stamps
+from duoboost_sim.tables.table import plain_name
 from duoboost_sim.weather.headings import words
 from duoboost_sim.weather.options import WeatherOptions
 
@@ -136,7 +137,7 @@ def _stamp_columns(table: Table, parts: dict[str, int]) -> list[int]:
     dates = dates or [i for i in named if re.fullmatch(r"\d{5,14}([.,]\d+)?", firsts[i])]
     dates.sort(key=lambda index: (index not in named, stated_zone(table.names[index]) is None))
     # SolarAnywhere gives both clocks, and the zone of its local one.
-    dates.sort(key=lambda index: words(table.names[index]) != "observation time lst")
+    dates.sort(key=lambda index: plain_name(table.names[index]) != "observationtimelst")
     if not dates:
         return []
     sample = table.sample(dates[0])
@@ -151,7 +152,7 @@ def find_stamps(table: Table, options: WeatherOptions) -> tuple[Stamps, str]:
     """The stamps, and the headings that they came from."""
     parts = {
         part: index
-        for index, name in reversed(list(enumerate(table.names)))
+        for index, name in reversed(list(enumerate(table.short_names)))
         for part, pattern in _PARTS.items()
         if re.fullmatch(pattern, words(name))
     }

@@ -42,15 +42,16 @@ _AFTER_UNIT = re.compile(r"(?i)([ _]+(avg|mean|tot|smp|s_wvt|wvc|(at |@ ?)?[\d.,
 _SCALED = re.compile(r"0[.,]0*1 ?[^\d\s]|1/10 ?\D")
 _OTHER_UNIT = re.compile(
     r"k?lux|lx|k?fc|ly|langleys?|bft|beaufort|mv|fps"
-    r"|([mkuμ]?(w|wh|j|mol|e|cal|m)|btu|cm|ft|feet|mi|miles|ly) ?/ ?\(?(c?m|ft|s|sec|min|hr?|d|day)(?![a-z]).*"
+    r"|([mkuμ]?(w|wh|j|mol|e|cal|m)|btu|cm|ft|feet|mi|miles|ly)"
+    r" ?/ ?\(?(c?m|ft|s|sec|min|hr?|d|day)(?![a-z]).*"
 )
 _UNMISTAKABLE = {
     "irradiance": re.compile(
         r"\b[km]?(w|watts?|whr?|j) ?(/|per|\.)? ?(c?m(et(er|re))? ?[-^*]*2|sq)"
     ),
     "wind": re.compile(
-        r"(?<![a-z])(k?m(et(er|re)s?)? ?(/|per) ?(s|sec|second|hr?)|m s[-^*]*1|mph|kph|kmh|mps|knots?|kts)\b"
-        r"|[(\[](kn|kt)[)\]]"
+        r"(?<![a-z])(k?m(et(er|re)s?)? ?(/|per) ?(s|sec|second|hr?)|m s[-^*]*1"
+        r"|mph|kph|kmh|mps|knots?|kts)\b|[(\[](kn|kt)[)\]]"
     ),
 }
 _JOULES = {"Wh/m2": 3600, "kWh/m2": 3.6e6, "J/m2": 1, "kJ/m2": 1e3, "MJ/m2": 1e6, "J/cm2": 1e4}

@@ -47,6 +47,7 @@ def test_an_export_gives_its_figures_with_no_option(name):
 
 LAYOUTS = {
     "rows counted before the time": "nr,zeit,ch1,ch2\n" + rows("{n},{t},{v},{d}"),
+    "the time last": "CH1,CH2,\n" + rows("{v},{d},{t}"),
     "a unit but no name for the time": ",CH1,CH2\nms,V,V\n" + rows("{ms},{v},{d}"),
     "an interval in the titles": "Time interval :,0.5ms\nindex,CH1,CH2\n" + rows("{n},{v},{d}"),
     "a rate and no times": "Sampling Rate: 2 kSa/s\nCH1,CH2\n" + rows("{v},{d}"),
@@ -75,12 +76,12 @@ def test_each_block_keeps_its_own_times(saved):
 def test_a_side_block_names_its_channel():
     path = EXPORTS / "settings_beside_samples.csv"
     assert_fits(path, bus="ch1", duty="CH2")
-    with pytest.raises(UserError, match="the duty runs from 193"):
+    with pytest.raises(UserError, match=r"the duty runs from .* to 200"):
         read_capture(path, {"bus": "CH2", "duty": "CH1"})
 
 
 def test_a_simulators_gate_is_timed_and_not_counted(saved):
-    """It crowds its points at the edges, and has as many while the gate is on as while it is off."""
+    """It has as many points while the gate is on as while it is off."""
     starts = np.arange(1200) / 4000
     duty = 0.3 + 0.02 * (starts >= 0.05)
     corners = np.column_stack([0 * duty, 0 * duty + 1e-4, duty, duty + 1e-4]) / 4000

@@ -23,6 +23,11 @@ FORMS = {
     "titles": "Bench log, 12 March 2024\nOperator,7\n\n" + CLEAN,
     "units row": CLEAN.replace("\n", "\ns,V\n", 1),
     "units in cells": "time,volts\n0,1.5 V\n1,-2.25 V\n2,1200 V\n",
+    "groups above the headings": ",Bench,Bench\n"
+    + CLEAN.replace("\n", ",7\n").replace("s,7", "s,load"),
+    "heights below the headings": CLEAN.replace("\n", "\nheight,10\n", 1),
+    "settings at the side": CLEAN.replace("1.5", "1.5,,Probe,10"),
+    "more comments than rows": "# 1. A note, on 2 things\n" * 9 + CLEAN.replace(",", ";"),
     "commented heading": "# " + CLEAN,
     "comments and blank rows": CLEAN.replace("1,-", "# probe moved\n,\n\n1,-"),
     "total below": CLEAN + "Total,1199.25\nSaved by the logger\n",

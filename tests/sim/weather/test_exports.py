@@ -68,12 +68,14 @@ def test_an_export_gives_its_weather_with_no_option(name):
     assert_holds(read_weather(EXPORTS / name), RIGHT[name])
 
 
-def test_cams_and_solaranywhere_agree_with_pvlib_row_for_row():
+def test_cams_and_solaranywhere_agree_with_pvlib_row_for_row(tmp_path):
     theirs = iotools.read_cams(EXPORTS / "cams_radiation.csv")[0]
     ours = read_weather(EXPORTS / "cams_radiation.csv").frame
     assert np.array_equal(ours["ghi"], theirs["ghi"])
     assert (ours.index == theirs.index.tz_localize(None) + pd.Timedelta("30min")).all()
-    theirs = iotools.read_solaranywhere(EXPORTS / "solaranywhere.csv")[0]
+    text = (EXPORTS / "solaranywhere.csv").read_text()  # pvlib needs one more field in its title
+    (tmp_path / "x.csv").write_text(text.replace("/ Type", "/ LatLon Resolution: 0.01 / Type"))
+    theirs = iotools.read_solaranywhere(tmp_path / "x.csv")[0]
     ours = read_weather(EXPORTS / "solaranywhere.csv").frame
     assert np.array_equal(ours[["ghi", "wind_speed"]], theirs[["ghi", "wind_speed"]])
     assert (ours.index == theirs.index.tz_localize(None) - pd.Timedelta("30min")).all()
@@ -137,13 +139,18 @@ OTHERS = {
     ),
     "Ecowitt": (
         "Time,Indoor,,Outdoor,,,Solar and UVI,,Wind,,\n,Temperature(℃),Humidity(%),Temperature(℃),"
-        "Feels Like(℃),Humidity(%),Solar(W/m²),UVI,Wind Speed(km/h),Wind Gust(km/h),Wind Direction(º)\n"
-        + rows("{t},21,40,10,8,50,{g},3,18,30,200"),
+        "Feels Like(℃),Humidity(%),Solar(W/m²),UVI,Wind Speed(km/h),Wind Gust(km/h),"
+        "Wind Direction(º)\n" + rows("{t},21,40,10,8,50,{g},3,18,30,200"),
         {},
     ),
     "Davis with a 12-hour clock": (
         "\t\tTemp\tWind\tSolar\nDate\tTime\tOut\tSpeed\tRad.\n"
         + rows("{t:%m/%d/%y\t%I:%M %p}\t10\t5\t{g}").replace("AM", "a").replace("PM", "p"),
+        {"start": "2021-06-10 00:00"},
+    ),
+    "groups over names that need none": (
+        ",When,,,Light,Weather,\nYear,Month,Day,Hour,GHI,WS10M,T2M\n"
+        + rows("{t:%Y,%m,%d,%H},{g},5,10"),
         {"start": "2021-06-10 00:00"},
     ),
     "units, then heights": (
@@ -259,6 +266,8 @@ def test_pvgis_light_is_on_the_panel_unless_its_slope_is_zero(read):
         "Lat, Lon: -33.5, -70.25",
         "Latitude/Longitude: 33.5S / 70.25W",
         "Santiago, 33.5° S, 70.25° W, 520 m",
+        "Coordinates: 70.25 West, 33.5 South",
+        "Every 10 s, 5 W\nLat: -33.5 S/N 4\nLon: -70.25",
         "Latitude -33.5 Longitude -70.25 Elevation 520 m",
         "Lat (deg S): -33.5\nLong (deg W): -70.25",
         "Long-term record since 1990, flat 3\nLat. -33.5\nLong. -70.25",
@@ -279,6 +288,11 @@ def test_any_site_survives_its_hemispheres(north, east, form, between):
     parts = (("Lat", "NS"[north < 0], abs(north) / 100), ("Lon", "EW"[east < 0], abs(east) / 100))
     title = between.join(form.format(*part) for part in parts)
     assert titled_position(title, None, []) == {"latitude": north / 100, "longitude": east / 100}
+
+
+def test_other_letters_are_not_hemispheres():
+    assert titled_position("Every 10 s, 5 W", None, []) == {}
+    assert titled_position("Lat 35 S/N 4 Lon 12 S", None, []) == {"latitude": 35, "longitude": 12}
 
 
 def test_a_minus_sign_under_degrees_west_is_settled_by_the_zone_or_noted():
