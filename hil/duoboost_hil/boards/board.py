@@ -12,6 +12,7 @@ from duoboost_hil.client.setting_values import to_firmware
 __all__ = ["Board"]
 
 _PWM = ("gates.pv", "gates.wind", "outputs.speed", "outputs.dump")
+_GUARDS = ("outputs.heartbeat", "outputs.guard_test", "inputs.gate_fault")
 
 
 class Use(NamedTuple):
@@ -91,6 +92,8 @@ def _unfit(use: Use, board: Board, chip: Chip) -> str:
     elif use.pin in chip.input_only:
         return f"can neither drive an output nor pull an input up. {move}"
     harmless = use.name.startswith("multiplexer") or use.name == "outputs.led"
+    # The guards can only let a gate through. They hold their pins low, and GPIO 0 must boot high.
+    harmless |= use.name in _GUARDS and use.pin != 0
     if use.pin in chip.unsettled and not harmless:
         return f"the {board.chip} drives, pulls up or samples during a reset. {move}"
     return ""

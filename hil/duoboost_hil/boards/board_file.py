@@ -22,7 +22,8 @@ __all__ = ["board_path", "load_board", "shipped_boards"]
 VERSION = 1
 
 _GATES = ("pv", "wind")
-_OUTPUTS = ("speed", "dump", *SWITCH_NAMES, "led")
+_OUTPUTS = ("speed", "dump", *SWITCH_NAMES, "led", "heartbeat", "guard_test")
+_INPUTS = (*INPUT_NAMES, "gate_fault")
 _OPTIONAL_SENSORS = ("battery_soc",)
 _TOP_LEVEL = (
     *("version", "title", "chip", "machine", "adc_volts", "reserved", "multiplexer"),
@@ -74,7 +75,7 @@ def load_board(name: str | Path) -> Board:
         multiplexer=_pin_list(top, "multiplexer", _MOST_SELECT_PINS),
         sensors=sensors,
         outputs=_pins(top, "outputs", _OUTPUTS),
-        inputs=_pins(top, "inputs", INPUT_NAMES),
+        inputs=_pins(top, "inputs", _INPUTS),
         reserved=_pin_list(top, "reserved", _HIGHEST_PIN),
         settings=checked_settings(scales, f"{path}, [sensors]") | settings,
     )

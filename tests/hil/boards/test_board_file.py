@@ -71,6 +71,8 @@ def test_a_sensor_s_scale_follows_from_its_divider(tmp_path):
         ("pico", "version", 2, "Upgrade"),
         ("esp32", "gates.pv", 15, "during a reset"),
         ("esp32", "outputs.dump", 5, "during a reset"),
+        ("esp32", "inputs.gate_fault", 0, "during a reset"),
+        ("esp32", "inputs.gate_fault", 36, "nor pull an input up"),
         ("esp32", "gates.pv", 36, "neither drive"),
         ("esp32", "gates.pv", 6, "flash memory"),
         ("esp32", "sensors.bus_voltage.pin", 12, "no usable ADC"),
