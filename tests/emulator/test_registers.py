@@ -21,6 +21,8 @@ EXPECTED = {
         "PWM": "PWM_BASE",
         "WATCHDOG": "WATCHDOG_BASE + WATCHDOG_CTRL_OFFSET",
         "CACHE": "XIP_CTRL_BASE",
+        "MICROSECONDS": "TIMER_BASE + TIMER_TIMERAWL_OFFSET",
+        "TOGGLE_PINS": "SIO_BASE + SIO_GPIO_OUT_XOR_OFFSET",
         "PWM_ENABLE": "PWM_EN_OFFSET",
         "DMA_TIMER": "DMA_TIMER3_OFFSET",
         "DMA_ABORT": "DMA_CHAN_ABORT_OFFSET",
@@ -91,6 +93,7 @@ def defined(chip):
         if re.fullmatch(r"[()< ]*((0x[0-9a-fA-F]+|\d+)[()< ]*)+", value):
             names[re.sub(r"^(M0PLUS|M33)_", "CORE_", name).replace("R0_OFF", "R_OFF")] = value
             names[name] = value
+    names.setdefault("TIMER_BASE", names.get("TIMER0_BASE"))
     sio = "SIO_0" if chip == "rp2040" else "SIOB_PROC_0"
     names["SIO_FUNCTION"] = names[f"{CONTROL}_FUNCSEL_VALUE_{sio}"]
     return lambda spelt: eval(re.sub(r"\b[A-Z]\w+", lambda name: f"({names[name[0]]})", spelt))
@@ -111,6 +114,8 @@ def test_every_address_and_bit_is_the_sdks(chip):
     listed = {row.targets[0].id for row in table if isinstance(row, ast.Assign)}
     assert listed - {"_COLUMN"} == EXPECTED["registers"].keys()
     assert value("DMA_CH0_AL2_WRITE_ADDR_TRIG_OFFSET - DMA_CH0_AL2_READ_ADDR_OFFSET") == 4
+    selftest = Path(layer.__file__).with_name("selftest.py").read_text()
+    assert f"_PIN_LEVELS = const(0x{value('SIO_BASE + SIO_GPIO_IN_OFFSET'):X})" in selftest
     assert value("DMA_TIMER3_X_LSB") == 16
     family = "RP2040_FAMILY_ID" if chip == "rp2040" else "RP2350_ARM_S_FAMILY_ID"
     assert uf2._FAMILIES[value(family)] == chip

@@ -8,7 +8,7 @@ from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
 from duoboost.control.safety import faults
 from duoboost.hardware.board_platform import BoardPlatform
-from duoboost.hardware.health import HEALTH, Health
+from duoboost.hardware.health import GUARDS, HEALTH, Health
 from duoboost.hardware.serial_port import SerialPort
 from duoboost.link.device import Device
 
@@ -29,6 +29,8 @@ class MainLoop:
         self.device = Device(self._port.write, board["name"], self._platform)
         self._health = Health(getattr(chip, "timing", None))
         self.device.handlers[HEALTH] = self._health.report
+        fitted = pins.gates_blocked()  # the fast loop has not begun
+        self.device.handlers[GUARDS] = lambda _: bytes((fitted, pins.gates_blocked()))
         self._halted = False  # by a fault that the fast loop cannot be trusted to act on
         self._capturing = False
         self._due = 0

@@ -22,6 +22,13 @@ class Pins:
             if name in inputs
         ]
         self._light = Pin(outputs["led"]) if "led" in outputs else None
+        self._enabled = None
+        if "gate_fault" in inputs:
+            self._enabled = Pin(inputs["gate_fault"], Pin.IN, Pin.PULL_UP)
+
+    def gates_blocked(self) -> bool:
+        """By a guard. Guards that are fitted do so until the first heartbeat."""
+        return self._enabled is not None and not self._enabled.value()
 
     def all_low(self) -> None:
         for number in self._every_output:

@@ -3,8 +3,8 @@
 import struct
 from dataclasses import dataclass
 
-from duoboost.hardware.health import FORMAT, HEALTH, TIMING_FORMAT, WITH_TIMING
-from duoboost_hil.client.link import Link
+from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, TIMING_FORMAT, WITH_TIMING
+from duoboost_hil.client.link import Link, Refused
 
 __all__ = ["Health", "read_health"]
 
@@ -32,3 +32,12 @@ def read_health(link: Link) -> Health:
         return Health(*basics)
     late, unready, latest, hits, accesses = struct.unpack_from(TIMING_FORMAT, timing)
     return Health(*basics, late, unready, latest / 1000, hits, accesses)
+
+
+def read_guards(link: Link) -> str | None:
+    """The gate guards are "absent", "fitted" or "blocking". None from a device that cannot tell."""
+    try:
+        fitted, blocking = link.request(GUARDS)[:2]
+    except Refused:
+        return None
+    return "blocking" if blocking else "fitted" if fitted else "absent"

@@ -209,6 +209,10 @@ class EmulatedPico:
         self._plant = plant
         self._ask("plant", period=CLOCK_HZ // frequency / CLOCK_HZ, readings=readings)
 
+    def set_defects(self, **defects: object) -> None:
+        """Give the wired board these defects, and no others. docs/testing/emulator.md has them."""
+        self._ask("defects", defects=defects)
+
     def force(self, **counts: int) -> None:
         """Hold these sensors or switches at these values, and give the rest to the plant."""
         self._ask("force", counts=counts)

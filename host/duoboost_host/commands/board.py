@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from duoboost_hil.client.remote import connect
-from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.commands.board_options import Inputs, Json, Port
 from duoboost_host.reports.terminal import print_json, printable
 from duoboost_sim.files.errors import UserError
 
@@ -27,6 +27,7 @@ def register(app: typer.Typer) -> None:
     board.command()(show)
     board.command()(copy)
     board.command()(health)
+    board.command()(selftest)
     board.command()(simulate)
     app.add_typer(board, name="board")
 
@@ -113,6 +114,39 @@ def health(
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")
     raise typer.Exit(0 if keeps_up else 1)
+
+
+def selftest(
+    port: Port = None,
+    inputs: Annotated[Inputs, typer.Option(help="Which stages are built.")] = Inputs.both,
+    guards: Annotated[
+        bool, typer.Option("--guards", help="The gate guards are fitted: fail if none answers.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="The file or folder for the result; out/selftest.")
+    ] = None,
+    patience: Annotated[float, typer.Option(help="Seconds to wait for each answer.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """With the breakers open, test the chip and its wiring. Exit 1 if a check fails."""
+    from duoboost_hil.client.ports import find_port
+    from duoboost_host.commissioning.selftest import measuring, record, verdicts
+    from duoboost_host.reports.terminal import progress_bar
+
+    if not 0.1 <= patience <= 3600:
+        raise UserError(f"--patience is {patience:g}. Give 0.1 to 3600 seconds.")
+    port, path = find_port(port), record.new_path(out)
+    with progress_bar() as show:
+        measured = measuring.measure(port, inputs.names, patience, show)
+    judged = list(verdicts.judge(measured, guards))
+    document = record.document(measured, judged)
+    record.save(path, document)
+    if as_json:
+        print_json(document | {"file": str(path)})
+    else:
+        print(*record.lines(judged), sep="\n")
+        print(printable(f"Saved {path}, which you can attach to a bug report."))
+    raise typer.Exit(0 if document["passed"] else 1)
 
 
 def simulate(

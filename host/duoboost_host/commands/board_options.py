@@ -1,5 +1,6 @@
 """What the commands that talk to a board have in common."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -14,6 +15,16 @@ Port = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+class Inputs(StrEnum):
+    both = "both"
+    pv = "pv"
+    wind = "wind"
+
+    @property
+    def names(self) -> list[str]:
+        return ["pv", "wind"] if self is Inputs.both else [self.value]
 
 
 def parse_assignments(words: list[str]) -> dict[str, float | str]:

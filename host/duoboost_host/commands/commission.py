@@ -3,24 +3,17 @@
 import signal
 import sys
 import textwrap
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from duoboost_hil.client.remote import connect
-from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.commands.board_options import Inputs, Json, Port
 from duoboost_host.reports.terminal import print_json
 
 _INTERRUPTED = 130
 _RESUME = "Run the same command to go on from this step."
-
-
-class Inputs(StrEnum):
-    both = "both"
-    pv = "pv"
-    wind = "wind"
 
 
 def register(app: typer.Typer) -> None:
@@ -54,7 +47,7 @@ def commission(
         folder=out or Path("out/rehearsal" if rehearse else "out/commission"),
         answers=read_answers(answers) if answers else {},
         plant=read_plant(plant) if plant else PlantSpec(),
-        inputs=inputs and (["pv", "wind"] if inputs == Inputs.both else [inputs.value]),
+        inputs=inputs and inputs.names,
         rehearse=rehearse,
         restart=restart,
     )

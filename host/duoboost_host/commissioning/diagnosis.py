@@ -10,7 +10,7 @@ from duoboost_host.commissioning.converter import Counts
 
 Sensors = Mapping[str, Sensor]
 
-_ZERO_COUNTS = {"V": 50, "A": 100}
+ZERO_COUNTS = {"V": 50, "A": 100}
 _DEAD_ZONE_COUNTS = 150
 # Gains. Swapping a sensor of 350 V with one of 325 V puts each out by 7%.
 _UNCALIBRATED = {"V": 0.06, "A": 0.1}
@@ -52,7 +52,7 @@ def check_zeros(sensors: Sensors, counts: Counts, adc_offset: float) -> None:
             "read so low, and has to be calibrated by hand."
         )
     for name, sensor in sensors.items():
-        if abs(off := counts[name] - adc_offset) > _ZERO_COUNTS[unit(name)]:
+        if abs(off := counts[name] - adc_offset) > ZERO_COUNTS[unit(name)]:
             raise Wrong(
                 f"{name} reads {off * sensor.nominal / FULL_COUNT:.2f} {unit(name)} with nothing "
                 "connected. Check with a meter that the capacitors are empty, then the sensor's "

@@ -78,7 +78,7 @@ def install_micropython(
                 "mounted by itself, mount it and give the folder with --drive."
             )
         port = find_port(wanted)
-        wanted = _lasting_name(port)
+        wanted = lasting_name(port)
         drives = [_enter_boot_mode(port, board, patience)]
     if not uf2.is_boot_drive(drives[0], board.chip):  # it would ignore the image
         raise UserError(f"the board at {drives[0]} has no {board.chip}. Check --board.")
@@ -114,16 +114,16 @@ def _enter_boot_mode(port: str, board: Board, patience: float) -> Path:
 def flash_firmware(
     port: str, board: Board, settings: Mapping[str, Value], patience: float, show: Progress
 ) -> Flashed:
-    lasting_name = _lasting_name(port)
+    name = lasting_name(port)
     show("Stopping the board", 0)
     with open_repl(port, patience) as repl:
         installed = install(repl, board, show)
     show("Starting the firmware", 1)
     if installed.on_trial:
-        _keep_or_go_back(lasting_name, patience)
+        _keep_or_go_back(name, patience)
     else:
         time.sleep(_RESET_S)
-    remote = _reconnect(lasting_name, patience)
+    remote = reconnect(name, patience)
     with remote.link:
         info = remote.info()
         if (info.version, info.board) != (__version__, board.name):
@@ -140,11 +140,11 @@ def flash_firmware(
 
 def restore_earlier(port: str, patience: float) -> tuple[str, Info, Status]:
     """Go back to the firmware from before the last update. Gives its port, and what it says."""
-    lasting_name = _lasting_name(port)
+    name = lasting_name(port)
     with open_repl(port, patience) as repl:
         roll_back(repl)
     time.sleep(_RESET_S)
-    remote = _reconnect(lasting_name, patience)
+    remote = reconnect(name, patience)
     with remote.link:
         return remote.link.name, remote.info(), remote.status()
 
@@ -176,7 +176,7 @@ def _keep_or_go_back(name: str, patience: float) -> None:
         ) from None
     with contextlib.suppress(UserError):
         time.sleep(_RESET_S)
-        _reconnect(name, patience).link.close()
+        reconnect(name, patience).link.close()
     raise UserError(
         f"the new firmware did not start ({symptom}), so the board is back on the earlier one. "
         "Check the board file and any changes to the firmware, and flash again."
@@ -191,7 +191,7 @@ def _store(remote: Remote, settings: Mapping[str, Value]) -> None:
     remote.save()
 
 
-def _reconnect(name: str, patience: float) -> Remote:
+def reconnect(name: str, patience: float) -> Remote:
     for _ in _polls(patience):
         with contextlib.suppress(UserError), contextlib.ExitStack() as cleanup:
             remote = Remote(cleanup.enter_context(open_port(find_port(name), patience)))
@@ -204,7 +204,7 @@ def _reconnect(name: str, patience: float) -> Remote:
     )
 
 
-def _lasting_name(port: str) -> str:
+def lasting_name(port: str) -> str:
     """A board may come back from a reset on another port, but keeps its serial number."""
     boards = attached_boards()
     numbers = [board.serial_number for board in boards]

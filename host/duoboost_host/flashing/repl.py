@@ -19,6 +19,7 @@ from duoboost_hil.client.link import open_port
 from duoboost_sim.files.errors import UserError
 
 _CHUNK_BYTES = 1024
+_MOST_OVERHEARD = 16_384
 
 _LEAVE_RAW_REPL = b"\r\x03\x02"
 
@@ -138,8 +139,19 @@ class Repl:
         self._folders: set[str] = set()
         transport.exec(_HELPERS)
 
-    def run(self, code: str) -> None:
-        self._transport.exec(code)
+    def run(self, code: str) -> str:
+        """Gives what it printed."""
+        return self._transport.exec(code).decode(errors="replace")
+
+    def overhear(self, code: str, silence: float) -> bytes:
+        """What code that ends in a reset prints, until a silence or the loss of the port."""
+        self._transport.exec_raw_no_follow(code)
+        line, heard = self._transport.serial, b""
+        with contextlib.suppress(OSError):
+            line.timeout = silence
+            while len(heard) < _MOST_OVERHEARD and (data := line.read(line.in_waiting or 1)):
+                heard += data
+        return heard
 
     def _value(self, expression: str) -> Any:
         return self._transport.eval(expression)
@@ -245,10 +257,10 @@ def open_repl(port: str, patience: float) -> Iterator[Repl]:
         yield _enter(transport, port, patience)
     except TransportExecError as error:
         reason = error.error_output.strip().splitlines()[-1]
-        raise UserError(f"the board reported '{reason}'. Reset it and flash again.") from None
+        raise UserError(f"the board reported '{reason}'. Reset it and try again.") from None
     except (TransportError, OSError) as error:
         raise UserError(
-            f"the board on {port} stopped answering ({error}). Check the cable and flash again."
+            f"the board on {port} stopped answering ({error}). Check the cable and try again."
         ) from None
     finally:
         transport.serial.close()

@@ -197,12 +197,13 @@ class Interrupt:
     def __init__(self, model):
         core = self.core = Core(model)
         self._entry = core.place(GENERATED.CODE) + GENERATED.HANDLE
-        self.shared, self.registers = core.place(bytes(4 * r.SIZE)), core.place(bytes(32))
+        self.shared, self.registers = core.place(bytes(4 * r.SIZE)), core.place(bytes(36))
         self.wires = core.place(bytes(4 * WIRES.SIZE))
         for slot in range(WIRES.PV_LEVEL, WIRES.SCAN_LEFT + 1):
             core.write(self.wires + 4 * slot, array("I", [self.registers + 4 * (slot - 1)]))
         self.set(SHARED=self.shared, CHANNEL_BIT=8, SCALE=6945, HALF_SCAN=50, HELD_LOW=0x204)
         self.set(ADC_STATUS=WIRES.ADC_READY, LEAST_LEFT=100)
+        self.set(HEARTBEAT=self.registers + 32, HEARTBEAT_BIT=1 << 22)
 
     def set(self, **words):
         for name, word in words.items():
@@ -211,9 +212,12 @@ class Interrupt:
     def get(self, *names):
         return [self.core.words(self.wires, WIRES.SIZE)[getattr(WIRES, name)] for name in names]
 
+    def toggled(self):
+        return self.core.words(self.registers, 9)[8]
+
     def run(self, state, left=75):
         self.core.write(self.shared, state)
-        self.core.write(self.registers + 28, array("I", [left]))
+        self.core.write(self.registers + 28, array("I", [left, 0]))
         self.set(LEASE=0x200)
         self.core.call(self._entry, self.wires)
         return self.core.words(self.registers, 7).tolist()
@@ -245,8 +249,10 @@ def test_the_interrupt_counts_what_is_late_and_drives_no_gate_on_an_unready_scan
         interrupt.set(LAPSED=lapsed)
         assert interrupt.run(state, left)[0]
         assert interrupt.get("LATE", "LAPSED") == [late, 0]
+        assert interrupt.toggled() == 1 << 22
     interrupt.set(ADC_STATUS=0)
     pv, wind, _, _, *controls, _ = interrupt.run(state)
     assert (pv, wind, controls) == (0, 0, [0x204, 0x204])
     assert interrupt.get("UNREADY", "LEASE") == [1, 0x200]
+    assert not interrupt.toggled()
     assert interrupt.core.words(interrupt.shared, r.SIZE) == state

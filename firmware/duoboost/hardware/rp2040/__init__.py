@@ -62,7 +62,7 @@ class Chip:
         self._outputs = self._gates + [outputs.get("speed"), outputs.get("dump")]
         self._pins = [pin for pin in self._outputs if pin is not None]
         self._slices = sum([1 << _slice(pin) for pin in self._pins])
-        self._interrupt = interrupt.Interrupt(self._gates)
+        self._interrupt = interrupt.Interrupt(self._gates, outputs.get("heartbeat"))
         self._scan = Scan(board, interrupt.address_of(0))
         self._watchdog = None
         self._frame, self._frame_at, self._host_steady = 0, 0, False

@@ -10,6 +10,8 @@ from duoboost.hardware.rp2040.wires import (
     ADC_STATUS,
     CHANNEL_BIT,
     HALF_SCAN,
+    HEARTBEAT,
+    HEARTBEAT_BIT,
     HELD_LOW,
     LAPSED,
     LATE,
@@ -56,6 +58,7 @@ def handle(w: ptr32) -> None:
     ptr16(w[PV_LEVEL + 2])[0] = s[SPEED] * scale >> 16
     ptr16(w[PV_LEVEL + 3])[0] = (FULL - s[DUMP]) * scale >> 16
     w[LEASE] = 0
+    ptr32(w[HEARTBEAT])[0] = w[HEARTBEAT_BIT]
 
     recorder = w[RECORDER]
     if recorder:

@@ -9,7 +9,7 @@ from machine import mem32
 from uctypes import addressof
 
 from duoboost.hardware.rp2040 import machine_code, wires
-from duoboost.hardware.rp2040.registers import DMA_LINE, FORCE_LOW, pin_control
+from duoboost.hardware.rp2040.registers import DMA_LINE, FORCE_LOW, TOGGLE_PINS, pin_control
 from duoboost.link.capture import MAX_PIECES, Capture
 from duoboost.viper import const, micropython, ptr32
 
@@ -43,7 +43,7 @@ def _mask_then_write(mask: ptr32, line: int, first: ptr32, second: ptr32, value:
 
 
 class Interrupt:
-    def __init__(self, gates: list[int]) -> None:
+    def __init__(self, gates: list[int], heartbeat: "int | None" = None) -> None:
         self._vector = mem32[_VECTOR_TABLE] + 4 * (16 + DMA_LINE)
         if self._vector < _RAM or mem32[_NVIC_ENABLE] & 1 << DMA_LINE:
             raise RuntimeError(
@@ -54,6 +54,8 @@ class Interrupt:
         self._controls = (pin_control(gates[0]), pin_control(gates[1]))
         _words[wires.PV_CONTROL], _words[wires.PV_CONTROL + 1] = self._controls
         _words[wires.HELD_LOW] = HELD_LOW
+        _words[wires.HEARTBEAT] = TOGGLE_PINS
+        _words[wires.HEARTBEAT_BIT] = 0 if heartbeat is None else 1 << heartbeat
         _words[wires.PIECES] = addressof(_pieces)
         _words[wires.LEAST_LEFT] = _NEVER
 

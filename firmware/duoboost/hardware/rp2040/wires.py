@@ -28,7 +28,9 @@ UNREADY = const(19)
 LEAST_LEFT = const(20)  # of SCAN_LEFT, at the end of an interrupt
 
 NOWHERE = const(21)  # for an output that the board does not have
-SIZE = const(22)
+HEARTBEAT = const(22)  # the register that toggles pins
+HEARTBEAT_BIT = const(23)  # 0 on a board without that pin
+SIZE = const(24)
 
 SWITCHING = const(4)  # a pin's control, when PWM drives it
 ADC_READY = const(1 << 8)

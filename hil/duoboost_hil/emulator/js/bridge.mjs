@@ -43,6 +43,10 @@ const commands = {
     pico.wiring.attach(pico.mcu);
   },
   plant: ({ period, readings }) => pico.wiring.connectPlant(period * 1e9, readings),
+  defects: ({ defects }) => {
+    pico.wiring.defects = defects;
+    pico.flash.locked = Boolean(defects.locked_flash);
+  },
   force: ({ counts }) => void (pico.wiring.forced = counts),
 };
 

@@ -20,6 +20,7 @@ export class Flash {
   bytes = new Uint8Array(SIZE).fill(0xff);
   writes = 0; // sectors erased and pages programmed
   cut = null; // { write, share }: power fails when that write has got so far
+  locked = false; // then nothing that is written stays
   onWrite = () => {};
   onCut = () => {};
 
@@ -57,7 +58,7 @@ export class Flash {
     for (let start = offset; start < offset + length; start += unit) {
       const failing = this.cut?.write === this.writes++;
       const end = start + (failing ? Math.round(unit * this.cut.share) : unit);
-      for (let at = start; at < end; at++) mcu.flash[at] = this.bytes[at] = newByte(at);
+      for (let at = start; at < end && !this.locked; at++) mcu.flash[at] = this.bytes[at] = newByte(at);
       if (failing) {
         this.cut = null;
         return this.onCut();

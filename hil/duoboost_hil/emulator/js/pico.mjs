@@ -59,7 +59,6 @@ export class Pico {
     this.latches.attach(mcu);
     this.probes.forEach((probe, pin) => probe.attach(mcu.gpio[pin]));
     readOffset(mcu.adc);
-    this.wiring?.attach(mcu);
     const watchdog = mcu.peripherals[WATCHDOG];
     if (oldWatchdog) {
       watchdog.reason = oldWatchdog.reason;
@@ -69,6 +68,7 @@ export class Pico {
       watchdog.alarm.enable = false; // or it fires again at once, for ever
       this.reset(watchdog.reason === 1 ? 'watchdog' : 'software');
     };
+    this.wiring?.attach(mcu);
     mcu.onBreak = (code) => {
       if (this.flash.trap(mcu, code, this.cache)) return;
       throw new Error(`the chip stopped at a breakpoint near 0x${mcu.core.PC.toString(16)}`);

@@ -1,11 +1,14 @@
 // What a board description says is wired to the pins: multiplexer, sensors, switches, and a plant.
 import { readSync, writeSync } from 'node:fs';
+import { attachPads } from './pads.mjs';
 
 const FIRST_ADC_PIN = 26;
 const CONVERSION_NANOS = 2000;
 // A conversion that starts sooner than this after the address changed reads the wrong sensor.
 const SETTLING_NANOS = 1000;
 const UNSETTLED = 4095;
+const PULLED_UP = 100; // counts that a pad's pull-up adds across a divider
+const SLUGGISH_NANOS = 20e3;
 
 // What a Pico reads at 0 V, as sim/duoboost_sim/adc.py has it.
 const OFFSET = 15;
@@ -31,8 +34,10 @@ export function readOffset(adc) {
 
 export class Wiring {
   forced = {}; // sensor -> counts that override the plant's
+  defects = {}; // see `set_defects` in pico.py
   conversionNanos = CONVERSION_NANOS;
   #idle = noisyOffset();
+  #hum = noisyOffset();
   #readings = new Int32Array(10);
   #stepping = false;
   #outputs = new Int32Array(5);
@@ -58,6 +63,7 @@ export class Wiring {
       adc.channelValues[input] = this.#sample(FIRST_ADC_PIN + input);
       adc.sampleAlarm.schedule(this.conversionNanos);
     };
+    attachPads(mcu, { ...this, defects: () => this.defects });
     this.alarm = mcu.clock.createAlarm(() => this.#advancePlant());
     this.#driveInputs();
     if (this.#stepping) this.#beginStepping();
@@ -86,8 +92,22 @@ export class Wiring {
     const address = this.select.reduce((bits, probe, bit) => bits | (probe.high << bit), 0);
     const sensor = this.sensors.find((s) => s.pin === pin && (s.channel ?? address) === address);
     if (!sensor) return this.#idle();
-    const moved = (probe) => this.now() - Math.max(probe.roseAt, probe.fellAt) < SETTLING_NANOS;
-    if (sensor.channel !== undefined && this.select.some(moved)) return UNSETTLED;
+    const { open, noisy, sluggish } = this.defects;
+    const moved = (nanos) =>
+      sensor.channel !== undefined &&
+      this.select.some((probe) => this.now() - Math.max(probe.roseAt, probe.fellAt) < nanos);
+    if (moved(SETTLING_NANOS)) return UNSETTLED;
+    let counts = this.#counts(sensor);
+    if (sluggish?.includes(pin) && moved(SLUGGISH_NANOS)) {
+      const sharing = this.sensors.filter((s) => s.pin === pin);
+      counts = sharing.reduce((sum, s) => sum + this.#counts(s), 0) / sharing.length;
+    }
+    if (noisy?.includes(sensor.name)) counts += 20 * (this.#hum() - OFFSET);
+    if (this.mcu.gpio[pin].pullupEnabled) counts += open?.includes(sensor.name) ? 4095 : PULLED_UP;
+    return Math.min(Math.max(Math.round(counts), 0), 4095);
+  }
+
+  #counts(sensor) {
     return this.forced[sensor.name] ?? (this.periodNanos ? this.#readings[sensor.slot] : this.#idle());
   }
 

@@ -1,0 +1,1 @@
+"""`duoboost board selftest`: the chip measures, and these modules judge."""
