@@ -156,7 +156,8 @@ class Bench:
             diagnosis.check_load(self.sensors, self.inputs, tick.counts, ohms)
 
         ohms = self.progress.load_resistance
-        quiet = GATES_OFF | {"probe_amplitude": 0, f"{fed}_source": "supply"}
+        # No duty is held against the sensors until both they and the stage have been measured.
+        quiet = GATES_OFF | {"probe_amplitude": 0, "stage_inductance": 0, f"{fed}_source": "supply"}
         with self.converter.running(quiet | self.progress.calibration() | dict(changes), guard):
             self.converter.read(_SETTLING_S)
             yield

@@ -16,6 +16,7 @@ from duoboost_host.commissioning import gains
 from duoboost_sim import scan
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.spec import read_plant
+from duoboost_sim.stage.physics import Stage, firmware_settings
 from tests.host.commissioning.virtual_bench import (
     BUS,
     CALIBRATED,
@@ -99,10 +100,13 @@ def test_sensors_3_percent_and_20_counts_off_give_a_true_bus(
 
 def test_the_stage_is_identified_and_its_gains_hold_the_bus(tmp_path, monkeypatch):
     monkeypatch.undo()
-    plant = {"bus": {"capacitance": 556e-6}}  # 650 µF in all
+    plant = {"bus": {"capacitance": 556e-6}, "stage": {"inductance": 36e-6}}  # 650 µF in all
     board = virtual_board(sensor_errors("+-+-+--+", "-+-+-++-"), 7, plant=plant)
+    Remote(Link(Wire(board), "the board")).set({"stage_inductance": 5})  # which would stop it
     outcome = rehearse(Wire(board), tmp_path)
     assert not outcome.stopped_at
+    stored = board.device.platform.load_settings()["stage_inductance"]
+    assert stored == pytest.approx(36_000, rel=0.06)
     found = read_plant(tmp_path / "plant.toml").bus.total_capacitance
     assert found == pytest.approx(650e-6, rel=0.06)
     assert board.device.platform.load_settings()["ki"] == 1000 * outcome.progress.gains["ki"]
@@ -236,3 +240,10 @@ def test_progress_that_does_not_fit_is_refused_and_kept(tmp_path, change, cause)
         rehearse(Wire(board), tmp_path)
     rehearse(Wire(board), tmp_path, answers={"isolated": False}, restart=True)
     assert (tmp_path / "progress.old.json").read_text() == text
+
+
+def test_the_inductance_of_a_fit_that_blames_the_resistance_is_not_stored():
+    settings = firmware_settings(Stage())
+    assert gains._inductance(Stage(inductance=24e-6), settings)[0] == {"stage_inductance": 24}
+    proposed, remark = gains._inductance(Stage(esr=5.9), settings)  # as a coupling of 0.97 fits
+    assert not proposed and "stage_resistance" in remark
