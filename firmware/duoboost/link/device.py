@@ -59,6 +59,7 @@ class Device:
             messages.FAST_TICK: self._fast_tick,
             messages.SLOW_TICK: self._slow_tick,
             messages.END_SIMULATION: self._end_simulation,
+            messages.SIMULATE_RESET: self._simulate_reset,
         }
         self._write = write
         self._board_name = board_name
@@ -296,6 +297,14 @@ class Device:
         if self._lockstep is not None:
             self._lockstep = self.tick_frames = None
             self.platform.simulate(False)
+        return b""
+
+    def _simulate_reset(self, payload: bytes) -> bytes:
+        from duoboost.link.tick_frames import TickFrames
+
+        lockstep = self._running(payload, 0)
+        lockstep.power_up()
+        self.tick_frames = TickFrames(lockstep)
         return b""
 
     def _running(self, payload: bytes, words: int) -> "Lockstep":

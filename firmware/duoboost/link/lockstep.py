@@ -14,8 +14,13 @@ class Lockstep:
     """It owns its controller, so nothing that it computes can reach a real gate."""
 
     def __init__(self, values: dict[str, int]) -> None:
-        self.controller = Controller(values)
         self.periods_a_tick = values["loop_rate"] * TICK_MS // 1_000_000
+        self._values = values
+        self.power_up()
+
+    def power_up(self) -> None:
+        """Begin again, as after a power cut."""
+        self.controller = Controller(self._values)
         self._shared = self.controller.shared
 
     def fast_tick(self, readings: array) -> array:

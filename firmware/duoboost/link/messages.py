@@ -22,6 +22,7 @@ SIMULATE = 0x10
 FAST_TICK = 0x11
 SLOW_TICK = 0x12
 END_SIMULATION = 0x13
+SIMULATE_RESET = 0x14
 # 0x30 to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
 
 REPLY = 0x80  # added to the request's kind

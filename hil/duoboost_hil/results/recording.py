@@ -7,7 +7,7 @@ The file is a marker line, a line of JSON, then blocks. A block is `_BLOCK`, the
 import json
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -37,7 +37,13 @@ class Exchanges:
 
 class Recorder:
     def __init__(
-        self, file: BinaryIO, scenario: str, rate: str, settings: Mapping[str, Any], target: Target
+        self,
+        file: BinaryIO,
+        scenario: str,
+        rate: str,
+        settings: Mapping[str, Any],
+        target: Target,
+        controller_faults: Sequence[tuple[str, int, int]] = (),
     ) -> None:
         self._file = file
         header = {
@@ -46,6 +52,7 @@ class Recorder:
             "rate": rate,
             "target": target.name,
             "firmware": target.version,
+            "controller_faults": list(controller_faults),
             "settings": dict(settings),
         }
         file.write(_MARKER + json.dumps(header).encode() + b"\n")
@@ -79,7 +86,11 @@ class Recording:
             self.scenario, self.rate = str(header["scenario"]), str(header["rate"])
             self.target, self.firmware = str(header["target"]), str(header["firmware"])
             self.settings: dict[str, Any] = dict(header["settings"])
-        except (ValueError, TypeError, KeyError, RecursionError):
+            self.controller_faults = [
+                (str(kind), int(first), int(end))
+                for kind, first, end in header.get("controller_faults", ())
+            ]
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             raise self._damaged(0) from None
         if self.rate not in ("fast", "slow"):
             raise self._damaged(0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from duoboost_hil.results.recording import Recording
+from duoboost_hil.running.controller_faults import FaultyController
 from duoboost_hil.signals import ANSWERED, SENT
 from duoboost_hil.targets import Target
 from duoboost_sim.files.errors import UserError
@@ -39,11 +40,12 @@ def replay(
     """`changes` are settings to lay over the recorded ones."""
     target.start({**recording.settings, **(changes or {})}, recording.rate)
     inputs, outputs = SENT[recording.rate], ANSWERED[recording.rate]
+    controller = FaultyController(target, recording.rate, recording.controller_faults)
     ticks = 0
     for block in recording:
         if (block.sent.shape[1], block.answered.shape[1]) != (len(inputs), len(outputs)):
             raise UserError(f"{recording.path} is of another protocol version. Record it again.")
-        answers = np.asarray(target.exchange(block.sent)).reshape(block.answered.shape)
+        answers = np.asarray(controller.exchange(block.sent)).reshape(block.answered.shape)
         if (wrong := np.flatnonzero((answers != block.answered).any(axis=1))).size:
             tick = int(wrong[0])
             words = np.flatnonzero(answers[tick] != block.answered[tick])

@@ -13,6 +13,7 @@ from duoboost_hil.results.figures import Figures
 from duoboost_hil.results.recording import RECORDING_FILE, Recorder
 from duoboost_hil.results.result import Result
 from duoboost_hil.results.trace import TraceWriter
+from duoboost_hil.running.controller_faults import spans_of
 from duoboost_hil.running.simulation import firmware_settings, simulate
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.targets import Target
@@ -85,7 +86,14 @@ class Run:
         if not self._record:
             return None
         recording = files.enter_context((folder / RECORDING_FILE).open("wb"))
-        return Recorder(recording, scenario.name, scenario.rate, self._settings, self._target)
+        return Recorder(
+            recording,
+            scenario.name,
+            scenario.rate,
+            self._settings,
+            self._target,
+            spans_of(scenario),
+        )
 
     def _fed_by(self, *kinds: str) -> tuple[str, ...]:
         inputs = ("pv", "wind")

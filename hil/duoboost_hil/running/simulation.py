@@ -11,6 +11,7 @@ from duoboost.controller import Controller
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
+from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
 from duoboost_hil.signals import ANSWERED, FAULTS, SENT, STATES, UNITS
@@ -64,13 +65,16 @@ def _named_ticks(bench: state.Bench, rate: str) -> Iterator[Block]:
 
 
 def _exchanges(
-    bench: state.Bench, rate: str, target: Target, ticker: Callable[[], Callable[[], None]]
+    bench: state.Bench,
+    rate: str,
+    controller: FaultyController,
+    ticker: Callable[[], Callable[[], None]],
 ) -> Callable[[int], None]:
     sent = bench.sent[: len(SENT[rate])].data.cast("B")
     answer = bench.answer[: len(ANSWERED[rate])].data.cast("B")
 
     def run(rows: int) -> None:
-        ask, advance = target.answer, ticker()
+        ask, advance = controller.answerer(rows), ticker()
         for _ in range(rows):
             answer[:] = ask(sent.tobytes())
             advance()
@@ -79,16 +83,17 @@ def _exchanges(
 
 
 def _fast(
-    scenario: Scenario, values: dict[str, int], target: Target
+    scenario: Scenario, values: dict[str, int], controller: FaultyController
 ) -> tuple[state.Bench, Callable[[int], None]]:
     frequency, rate = values["pwm_frequency"] // 1000, values["loop_rate"] // 1000
     bench = as_record(state.build(scenario, frequency, 1 / rate, frequency // rate))
-    exchange = _exchanges(bench, "fast", target, lambda: bind(fast.tick_held, bench))
+    exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
 
     def run(rows: int) -> None:
         if not bench.ticks:
             fast.begin(bench)
-        if not (isinstance(target, PythonTarget) and target.direct):
+        target = controller.target
+        if not (isinstance(target, PythonTarget) and target.direct and controller.skip(rows)):
             return exchange(rows)
         lockstep, resume = target.lockstep, False
         shared = np.frombuffer(lockstep.controller.shared, np.int32)
@@ -100,12 +105,12 @@ def _fast(
 
 
 def _circuit(
-    scenario: Scenario, values: dict[str, int], target: Target
+    scenario: Scenario, values: dict[str, int], controller: FaultyController
 ) -> tuple[state.Bench, Callable[[int], None]]:
     switching.check(scenario)
-    bench, _ = _fast(scenario, values, target)
+    bench, _ = _fast(scenario, values, controller)
     tick = switching.ticker(bench, scenario, values["pwm_frequency"] // 1000)
-    exchange = _exchanges(bench, "fast", target, lambda: tick)
+    exchange = _exchanges(bench, "fast", controller, lambda: tick)
 
     def run(rows: int) -> None:
         if not bench.ticks:
@@ -116,7 +121,7 @@ def _circuit(
 
 
 def _slow(
-    scenario: Scenario, values: dict[str, int], target: Target
+    scenario: Scenario, values: dict[str, int], controller: FaultyController
 ) -> tuple[state.Bench, Callable[[int], None]]:
     dt, frequency = TICK_MS / 1000, values["pwm_frequency"] // 1000
     periods = values["loop_rate"] * TICK_MS // 1_000_000
@@ -125,7 +130,7 @@ def _slow(
     spread = bus.stage_spread if max(bus.pv_stages, bus.wind_stages) > 1 else 0.0
     orders = steady.Orders(stage_map(state.stage_at(scenario, frequency), spread), dt)
     record = as_record(slow.SlowBench(model, orders, np.array(Controller(values).shared)))
-    exchange = _exchanges(record.bench, "slow", target, lambda: bind(slow.tick_held, record))
+    exchange = _exchanges(record.bench, "slow", controller, lambda: bind(slow.tick_held, record))
 
     def run(rows: int) -> None:
         slow.begin(record)
@@ -145,7 +150,8 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     except UserError as error:
         raise UserError(f"{scenario.name}: {error}") from None
     rig = _circuit if circuit else _fast if scenario.rate == "fast" else _slow
-    bench, run = rig(scenario, values, target)
+    controller = FaultyController(target, scenario.rate, spans_of(scenario))
+    bench, run = rig(scenario, values, controller)
     link_faults = [fault for fault in scenario.faults if fault.signal == "link"]
     target.damage(link_faults, float(bench.dt), scenario.seed)
     target.start(settings, scenario.rate)

@@ -25,7 +25,9 @@ KINDS: dict[str, dict[str, _Value]] = {
     "bus": {"short": (0.1, 0.001, 1e6)},
     **{part: {"open": None} for part in ("pv", "wind", "battery", "load")},
     "link": dict.fromkeys(("dropped", "corrupted", "repeated", "late"), (0.01, 0, 1)),
+    "controller": {"reset": None},
 }
+_MOMENT = 0.1  # s: a reset that is given no end
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def parse_fault(keys: Keys, duration: float) -> Fault:
     signal = keys.choice("signal", KINDS)
     kind = keys.choice("kind", KINDS[signal])
     at = keys.number("at", 0.0, 0)
-    until = keys.number("until", math.inf, 0, math.inf)
+    until = keys.number("until", at + _MOMENT if kind == "reset" else math.inf, 0, math.inf)
     if at >= duration:
         raise keys.error(f"it starts at {at:g} s, and the run ends at {duration:g} s. Lower 'at'.")
     if until <= at:

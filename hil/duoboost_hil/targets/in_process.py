@@ -95,6 +95,9 @@ class PythonTarget(Target):
             return self._framed.answer(words)
         return array("i", self._tick(array("i", words))).tobytes()
 
+    def power_up(self) -> None:
+        (self._framed or self.lockstep).power_up()
+
     def reset(self) -> None:
         self._framed = None
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from duoboost.link import messages
 from duoboost.settings import TABLE
-from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.targets.link_faults import DamagedPort
@@ -48,6 +48,7 @@ class SerialTarget(Target):
         if info.setting_count < len(TABLE):
             self._lacks = _ADDED_FOR_THE_PLANT - {row.name for row in remote.describe()}
         self._reconnect = reconnect
+        self._settings: dict[str, object] = {}
         self._tick = link.requester(*_TICKS["fast"])
         self._damage: tuple[Sequence[Fault], float, int] | None = None
         self._damaged: DamagedPort | None = None
@@ -61,7 +62,8 @@ class SerialTarget(Target):
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         self._mend()
-        Remote(self.link).simulate({k: v for k, v in settings.items() if k not in self._lacks})
+        self._settings = {k: v for k, v in settings.items() if k not in self._lacks}
+        Remote(self.link).simulate(self._settings)
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)
@@ -69,6 +71,14 @@ class SerialTarget(Target):
 
     def answer(self, words: bytes) -> bytes:
         return self._tick(words)
+
+    def power_up(self) -> None:
+        try:
+            self.link.request(messages.SIMULATE_RESET)
+        except Refused as refusal:
+            if "does not know message" not in str(refusal):
+                raise
+            Remote(self.link).simulate(self._settings)  # 0.1.0 remembers nothing that it acts on
 
     def reset(self) -> None:
         self._mend()

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from duoboost_sim.files.errors import UserError
+
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
 
@@ -29,6 +31,10 @@ class Target(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Bring back a device that has hung."""
+
+    def power_up(self) -> None:
+        """Begin again within a run, with only what the controller had written to its flash."""
+        raise UserError(f"the {self.name} target cannot lose power. Remove the reset fault.")
 
     def exchange(self, sent: np.ndarray) -> np.ndarray:
         """The answer to one tick's words, or to each row of many."""

@@ -1,0 +1,71 @@
+"""Faults of the controller itself: ticks in which the plant does not get the firmware's answer."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from duoboost.control.fast.regulator import FULL
+from duoboost.control.readings import TICK_MS
+from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.scenario import Scenario
+from duoboost_hil.scenario.commissioning import firmware_settings
+from duoboost_hil.signals import ANSWERED
+from duoboost_hil.targets import Target
+
+Span = tuple[str, int, int]  # a fault's kind, its first tick, and the first tick after it
+
+
+def spans_of(scenario: Scenario) -> list[Span]:
+    """Each lasts a tick at the least, so that none is missed."""
+    faults = [fault for fault in scenario.faults if fault.signal == "controller"]
+    hertz = 1000 / TICK_MS
+    if faults and scenario.rate == "fast":
+        hertz = whole_set(firmware_settings(scenario))["loop_rate"] / 1000
+
+    def tick(seconds: float) -> int:
+        return math.ceil(min(seconds, scenario.duration + 1) * hertz - 0.5)
+
+    return [(f.kind, tick(f.at), max(tick(f.until), tick(f.at) + 1)) for f in faults]
+
+
+class FaultyController:
+    """A target as the plant meets it. Ask for each run of ticks once, and in order."""
+
+    def __init__(self, target: Target, rate: str, spans: Sequence[Span]) -> None:
+        self.target = target
+        self._spans = spans
+        self._near: list[Span] = []
+        self._tick = 0
+        self._off = False
+        # As the wiring leaves the outputs: all off, which turns the dump load on.
+        words = [FULL if name == "dump" else 0 for name in ANSWERED[rate]]
+        self._unpowered = np.array(words, "<i4").tobytes()
+
+    def skip(self, ticks: int) -> bool:
+        """Pass over so many ticks, unless a fault touches them. The target then answers itself."""
+        now = self._tick
+        self._near = [span for span in self._spans if span[1] < now + ticks and span[2] >= now]
+        if not self._near:
+            self._tick += ticks
+        return not self._near
+
+    def answerer(self, ticks: int) -> Callable[[bytes], bytes]:
+        return self.target.answer if self.skip(ticks) else self._answer
+
+    def exchange(self, sent: np.ndarray) -> np.ndarray:
+        if self.skip(len(sent)):
+            return self.target.exchange(sent)
+        rows = np.asarray(sent, "<i4")
+        return np.array([np.frombuffer(self._answer(row.tobytes()), "<i4") for row in rows])
+
+    def _answer(self, words: bytes) -> bytes:
+        kinds = [kind for kind, first, end in self._near if first <= self._tick < end]
+        self._tick += 1
+        if "reset" in kinds:
+            self._off = True
+            return self._unpowered
+        if self._off:
+            self._off = False
+            self.target.power_up()
+        return self.target.answer(words)
