@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from duoboost.link import messages
 from duoboost.settings import TABLE
-from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.targets.link_faults import DamagedPort
@@ -48,6 +48,7 @@ class SerialTarget(Target):
         if info.setting_count < len(TABLE):
             self._lacks = _ADDED_FOR_THE_PLANT - {row.name for row in remote.describe()}
         self._reconnect = reconnect
+        self._settings: dict[str, object] = {}
         self._tick = link.requester(*_TICKS["fast"])
         self._damage: tuple[Sequence[Fault], float, int] | None = None
         self._damaged: DamagedPort | None = None
@@ -64,6 +65,7 @@ class SerialTarget(Target):
         known = {name: value for name, value in settings.items() if name not in self._lacks}
         if self._lacks:  # a Pico's reference puts this a little under what 0.1.0 accepts
             known.pop("battery_soc_full_scale", None)
+        self._settings = known
         Remote(self.link).simulate(known)
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
@@ -72,6 +74,14 @@ class SerialTarget(Target):
 
     def answer(self, words: bytes) -> bytes:
         return self._tick(words)
+
+    def power_up(self) -> None:
+        try:
+            self.link.request(messages.SIMULATE_RESET)
+        except Refused as refusal:
+            if "does not know message" not in str(refusal):
+                raise
+            Remote(self.link).simulate(self._settings)  # 0.1.0 remembers nothing that it acts on
 
     def reset(self) -> None:
         self._mend()
