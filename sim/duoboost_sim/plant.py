@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_sim import battery, panel, ro, scan, stage, turbine
+from duoboost_sim import battery, gate_guards, panel, ro, scan, stage, turbine
 from duoboost_sim.compiled import kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
@@ -22,10 +22,10 @@ NOTHING, SUPPLY, PANEL, TURBINE = range(4)
 CONDITIONS = (
     *("pv_supply", "wind_supply", "pv_open", "wind_open", "irradiance", "air_temperature"),
     *("shade_1", "shade_2", "shade_3", "wind_speed", "load_resistance", "short_conductance"),
-    *("battery_open", "load_open", "tank_full", "feed_pressure_low"),
+    *("battery_open", "load_open", "tank_full", "feed_pressure_low", "heartbeat_lost"),
 )
 _SUPPLY, _OPEN, _LIGHT, _WIND, _LOAD, _SHORT, _BATTERY_OPEN = 0, 2, 4, 9, 10, 11, 12
-_LOAD_OPEN, _TANK_FULL, _FEED_LOW = 13, 14, 15
+_LOAD_OPEN, _TANK_FULL, _FEED_LOW, _HEARTBEAT_LOST = 13, 14, 15, 16
 
 
 @dataclass
@@ -64,6 +64,7 @@ class Plant:
     wind: Input
     ro: ro.RoModel
     battery: battery.BatteryModel
+    guards: gate_guards.GuardModel
     capacitance: float
     link: float  # the part of it that is the drive's, beyond the output current's sensor
     shortest_duty: float
@@ -115,6 +116,7 @@ def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float
         wind,
         ro.model(spec.ro),
         battery.model(spec.battery, soc),
+        gate_guards.GuardModel(spec.guards),
         farads,
         link,
         bus.shortest_pulse / period,
@@ -153,6 +155,7 @@ def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
     m.battery_connected = rows[_BATTERY_OPEN, k] < 0.5
     m.tank_held_full = rows[_TANK_FULL, k] >= 0.5
     m.feed_ok = rows[_FEED_LOW, k] < 0.5
+    m.guards.beating = rows[_HEARTBEAT_LOST, k] < 0.5
 
 
 @kernel
@@ -297,6 +300,13 @@ def _step_input(m: Plant, source: Input, dt: float) -> float:
     source.volts = max(before + spare * dt / source.capacitance, 0.0)
     count_source(m, source, 0.5 * (before + source.volts), dt)
     return source.stages * amps_out
+
+
+@kernel
+def guard_gates(m: Plant, dt: float) -> None:
+    """Before each period. A blocked gate has no duty until the controller next gives one."""
+    if gate_guards.blocks(m.guards, m.bus_volts, dt):
+        m.pv.duty = m.wind.duty = 0.0
 
 
 @kernel

@@ -10,6 +10,7 @@ from duoboost_sim import battery, panel, ro, stage, turbine
 from duoboost_sim.adc import Adc
 from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.files.textfile import read_toml
+from duoboost_sim.gate_guards import GateGuards
 from duoboost_sim.parameters import choice, parameter
 from duoboost_sim.sensors import Sensors
 
@@ -61,6 +62,7 @@ class PlantSpec:
     battery: "battery.Battery" = field(default_factory=battery.Battery)
     sensors: Sensors = field(default_factory=Sensors)
     adc: Adc = field(default_factory=Adc)
+    guards: GateGuards = field(default_factory=GateGuards)
 
 
 PARTS = tuple(part.name for part in dataclasses.fields(PlantSpec))

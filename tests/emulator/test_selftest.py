@@ -45,7 +45,10 @@ def selftest(pico, capsys, tmp_path):
 
 def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     with connect(pico) as link:
+        Remote(link).set({"pv_source": "nothing", "wind_source": "nothing"})  # or it probes them
+        Remote(link).save()
         settings = Remote(link).get()
+    before = {gate: pico.pin(gate).time_high for gate in (PV, WIND)}
     pico.force(battery_soc=3000)
     ran = selftest("--guards")
     assert not ran.failed and not ran.skipped
@@ -53,7 +56,7 @@ def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     assert (ran.saved["format"], ran.saved["version"]) == ("duoboost selftest", 1)
     assert pico.resets == ["watchdog"]
     for gate in (PV, WIND):  # 33 pulses of 5%, and the probe does not see the pull-up
-        assert 50e-6 < pico.pin(gate).time_high < 110e-6
+        assert 50e-6 < pico.pin(gate).time_high - before[gate] < 110e-6
     assert not [pin for pin in (6, *range(12, 19)) if pico.pin(pin).rises]  # the pump, the relays
     with connect(pico) as link:
         assert Remote(link).get() == settings

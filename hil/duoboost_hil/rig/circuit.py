@@ -40,6 +40,12 @@ def _open(holder: np.ndarray) -> None:
 
 
 @state.kernel
+def _guard(holder: np.ndarray) -> None:
+    b = holder[0]
+    plant.guard_gates(b.plant, b.dt / b.periods)
+
+
+@state.kernel
 def _close(holder: np.ndarray) -> None:
     b = holder[0]
     fast.close_tick(b)
@@ -55,10 +61,12 @@ def ticker(b: state.Bench, scenario: Scenario, frequency: float) -> Callable[[],
     converter, periods = SwitchingConverter(b.plant, spec), int(b.periods)
     b.sensors.memory = 0.0  # the filters run on the waveforms instead
     filtered, open_tick, close_tick = b.sensors.filtered[:WIRED], bind(_open, b), bind(_close, b)
+    guard = bind(_guard, b)
 
     def tick() -> None:
         open_tick()
         for _ in range(periods):
+            guard()
             converter.step()
         filtered[:] = converter.filters.readings
         close_tick()

@@ -76,6 +76,7 @@ def tick(b: Bench) -> None:
     """
     open_tick(b)
     for _ in range(b.periods):
+        plant.guard_gates(b.plant, b.dt / b.periods)
         plant.step(b.plant, b.dt / b.periods)
     close_tick(b)
     sense(b)

@@ -34,7 +34,7 @@ def _order_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: 
     m, shared, answer = s.bench.sensors, s.shared, s.bench.answer
     volts, amps = r.PV_VOLTAGE + 2 * c, r.PV_CURRENT + 2 * c
     minimum = truth_at(m, volts, shared[r.VOLTAGE_MINIMUM + c])
-    own.enabled = answer[c] != 0 and source.kind != plant.NOTHING
+    own.enabled = answer[c] != 0 and source.kind != plant.NOTHING and s.bench.plant.guards.beating
     own.floor = min(max(truth_at(m, volts, answer[_FLOOR + c] / 16), minimum, 1.0), 150.0)
     limit = truth_at(m, amps, shared[r.CURRENT_LIMIT + c]) / source.stages
     own.most_amps = min(max(limit, 0.0), 16.0)
@@ -97,6 +97,8 @@ def _order(s: SlowBench) -> None:
         level = shared[r.BUS_CEILING] + moved - _stage_bias(shared, c)
         stage_counts = level * 4096 / shared[r.STAGE_SCALE_Q12 + c]
         ceiling = max(ceiling, truth_at(m, r.STAGE_VOLTAGE + c, stage_counts))
+    if b.plant.guards.part.bus_voltage:
+        ceiling = min(ceiling, b.plant.guards.part.bus_voltage)
     o.target = max(min(truth_at(m, r.BUS_VOLTAGE, s.reference), ceiling, 400.0), 1e-3)
     if not (o.pv.enabled or o.wind.enabled):
         s.reference = seen

@@ -31,6 +31,9 @@ USUAL = {
     "battery_soc": 0.5,
 }
 
+# The condition that a kind of fault sets.
+_FAULT_ROWS = {"short": "short_conductance", "open": "{}_open", "frozen": "heartbeat_lost"}
+
 _SLOTS = sorted((name, x) for name, x in vars(regulator).items() if isinstance(x, int))
 kernel = kernel_keyed(source_digest(Path(__file__).parent) + repr((_SLOTS, SENT, ANSWERED)))
 
@@ -99,8 +102,8 @@ def next_block(bench: Bench, scenario: Scenario) -> None:
             near = slice(max(first - 1, 0), last + 1)
             rows[name][:] = np.interp(times, given.times[near], given.values[near])
 
-    faults = [f for f in scenario.faults if f.kind in ("short", "open")]
-    names = ["short_conductance" if f.kind == "short" else f"{f.signal}_open" for f in faults]
+    faults = [f for f in scenario.faults if f.kind in _FAULT_ROWS]
+    names = [_FAULT_ROWS[f.kind].format(f.signal) for f in faults]
     for name in names:
         rows[name][:] = 0
     for name, fault in zip(names, faults, strict=True):

@@ -41,11 +41,13 @@ class FaultyController:
         # As the wiring leaves the outputs: all off, which turns the dump load on.
         words = [FULL if name == "dump" else 0 for name in ANSWERED[rate]]
         self._unpowered = np.array(words, "<i4").tobytes()
+        self._last = self._unpowered
 
     def skip(self, ticks: int) -> bool:
         """Pass over so many ticks, unless a fault touches them. The target then answers itself."""
         now = self._tick
-        self._near = [span for span in self._spans if span[1] < now + ticks and span[2] >= now]
+        # The tick before a fault counts too: a freeze repeats its answer.
+        self._near = [span for span in self._spans if span[1] <= now + ticks and span[2] >= now]
         if not self._near:
             self._tick += ticks
         return not self._near
@@ -64,8 +66,10 @@ class FaultyController:
         self._tick += 1
         if "reset" in kinds:
             self._off = True
-            return self._unpowered
-        if self._off:
-            self._off = False
-            self.target.power_up()
-        return self.target.answer(words)
+            self._last = self._unpowered
+        elif "frozen" not in kinds:
+            if self._off:
+                self._off = False
+                self.target.power_up()
+            self._last = bytes(self.target.answer(words))
+        return self._last

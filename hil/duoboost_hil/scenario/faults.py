@@ -25,7 +25,7 @@ KINDS: dict[str, dict[str, _Value]] = {
     "bus": {"short": (0.1, 0.001, 1e6)},
     **{part: {"open": None} for part in ("pv", "wind", "battery", "load")},
     "link": dict.fromkeys(("dropped", "corrupted", "repeated", "late"), (0.01, 0, 1)),
-    "controller": {"reset": None},
+    "controller": {"reset": None, "frozen": None},
 }
 _MOMENT = 0.1  # s: a reset that is given no end
 

@@ -108,6 +108,12 @@ def parse_scenario(
     given = Keys(keys.get("inputs", {}), f"{keys.where}, [inputs]")
     context = Context(given.where, folder, duration, seed)
     inputs = parse_inputs(given, context)
+    plant = _plant(keys, folder)
+    if rate == "slow" and not plant.guards.heartbeat and any(f.kind == "frozen" for f in faults):
+        raise keys.error(
+            "the slow rate cannot show a frozen duty, which only the heartbeat's guard would end. "
+            "Use the fast rate, or fit that guard."
+        )
     return Scenario(
         name=name,
         description=" ".join(keys.text("description", "").split()),
@@ -115,7 +121,7 @@ def parse_scenario(
         duration=duration,
         trace_interval=interval,
         seed=seed,
-        plant=_plant(keys, folder),
+        plant=plant,
         settings=_settings(keys, folder),
         inputs=(parse_weather(weather, context) if "weather" in keys else {}) | inputs,
         faults=faults,

@@ -12,11 +12,17 @@ from typing import Annotated
 import typer
 
 from duoboost_hil.client.remote import connect
-from duoboost_host.commands.board_options import Inputs, Json, Port
+from duoboost_host.commands.board_options import UNGUARDED_ESP32, Inputs, Json, Port
 from duoboost_host.reports.terminal import print_json, printable
 from duoboost_sim.files.errors import UserError
 
 _LEAST_RATE_SHARE = 0.99  # the board times its count in whole milliseconds
+
+_GUARDS = {
+    "absent": "none found",
+    "fitted": "fitted, and the gates are enabled",
+    "blocking": "blocking the gates. Measure the bus, and run `duoboost board selftest`",
+}
 
 BoardName = Annotated[str, typer.Argument(help="A shipped board's name, or a board file.")]
 
@@ -85,7 +91,7 @@ def health(
     from dataclasses import asdict
 
     from duoboost.control.readings import TICK_MS
-    from duoboost_hil.client.health import read_health
+    from duoboost_hil.client.health import read_guards, read_health
     from duoboost_hil.client.link import Refused
 
     if not 0.5 <= duration <= 60:
@@ -97,12 +103,13 @@ def health(
         except Refused:
             raise UserError(f"{remote.link.name} has no chip to time. Use a real board.") from None
         time.sleep(duration)
-        found = read_health(remote.link)
+        found, guards = read_health(remote.link), read_guards(remote.link)
     fast_enough = found.loop_rate >= _LEAST_RATE_SHARE * wanted
     on_time = not (found.late_duties or found.unready_scans)
     keeps_up = fast_enough and on_time and found.longest_slow_tick < TICK_MS / 1000
     if as_json:
-        print_json(asdict(found) | {"wanted_loop_rate": wanted, "keeps_up": keeps_up})
+        verdict = {"wanted_loop_rate": wanted, "keeps_up": keeps_up, "guards": guards}
+        print_json(asdict(found) | verdict)
     else:
         print(f"Fast loop: {found.loop_rate:.0f} Hz of {wanted:.0f} Hz")
         if found.longest_interrupt is not None:
@@ -112,6 +119,10 @@ def health(
             print(f"Scans that the ADC was too slow for: {found.unready_scans}")
         print(f"Longest slow tick: {1000 * found.longest_slow_tick:.1f} ms of {TICK_MS} ms")
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
+        if guards:
+            print(f"Gate guards: {_GUARDS[guards]}")
+        if guards == "absent" and found.longest_interrupt is None:  # which every Pico times
+            print(UNGUARDED_ESP32)
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")
     raise typer.Exit(0 if keeps_up else 1)
 

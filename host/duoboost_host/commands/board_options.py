@@ -16,6 +16,12 @@ Port = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
+UNGUARDED_ESP32 = (
+    "Warning: this ESP32 has no gate guards. If its firmware stalls, the gates keep switching and "
+    "the bus can pass 300 V. Fit them as docs/building/wiring.md shows, and name heartbeat and "
+    "gate_fault in its board file."
+)
+
 
 class Inputs(StrEnum):
     both = "both"

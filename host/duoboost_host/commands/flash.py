@@ -1,11 +1,12 @@
 """`duoboost flash`: install the firmware on a board."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.commands.board_options import UNGUARDED_ESP32, Json, Port
 from duoboost_host.reports.terminal import print_json, printable
 
 if TYPE_CHECKING:
@@ -66,6 +67,8 @@ def flash(
         flashed = procedure.flash_firmware(port, wiring, wanted, patience, show)
 
     installed, status = flashed.installed, flashed.status
+    if wiring.chip.startswith("esp32") and flashed.guards not in ("fitted", "blocking"):
+        print(UNGUARDED_ESP32, file=sys.stderr)
     if as_json:
         print_json(
             {
@@ -82,6 +85,7 @@ def flash(
                 "settings_overriding_board": flashed.overridden,
                 "state": status.state,
                 "fault": status.fault,
+                "guards": flashed.guards,
             }
         )
         return

@@ -9,6 +9,7 @@ from pathlib import Path
 from duoboost import __version__
 from duoboost.link import messages
 from duoboost_hil.boards.board import Board
+from duoboost_hil.client.health import read_guards
 from duoboost_hil.client.link import Refused, open_port
 from duoboost_hil.client.ports import attached_boards, find_port
 from duoboost_hil.client.remote import Info, Remote, Status
@@ -40,6 +41,7 @@ class Flashed:
     installed: Installed
     overridden: list[str]  # where a stored setting wins over the board file
     status: Status
+    guards: str | None = None  # as `read_guards` gives it
 
 
 def find_target(wanted: str | None, board: Board) -> str:
@@ -135,7 +137,8 @@ def flash_firmware(
             _store(remote, settings)
         running = remote.get()
         overridden = [name for name, value in board.settings.items() if running[name] != value]
-        return Flashed(remote.link.name, installed, overridden, remote.status())
+        guards = read_guards(remote.link)
+        return Flashed(remote.link.name, installed, overridden, remote.status(), guards)
 
 
 def restore_earlier(port: str, patience: float) -> tuple[str, Info, Status]:
