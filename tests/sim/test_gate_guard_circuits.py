@@ -20,7 +20,9 @@ LEANS = pytest.mark.parametrize("lean", [-1, 0, 1])
 def beats(hertz, last):
     """A pin that toggles so many times a second, until `last`."""
     times = np.arange(0.001, last + 1e-9, 1 / hertz)
-    points = (f"{t:.7f} {3.3 * (k % 2)} {t + 1e-7:.7f} {3.3 * (1 - k % 2)}" for k, t in enumerate(times))
+    points = (
+        f"{t:.7f} {3.3 * (k % 2)} {t + 1e-7:.7f} {3.3 * (1 - k % 2)}" for k, t in enumerate(times)
+    )
     return f"pwl(0 0 {' '.join(points)})"
 
 
@@ -82,7 +84,8 @@ Renable enable 0 10k
 Cenable enable 0 30p
 Band gate 0 v=v(five)*high(v(enable)-{by(1.4, -0.43)})
 Vthree three 0 3.3
-Rpullup three fault 32k
+Rpullup three fault {(32e3, 50e3, 86e3)[lean + 1]}
+Cfault fault 0 470p
 Rfault fault anode3 1k
 Dfault anode3 gate bat85
 .model 1n4148 d(is=2.5n n=1.75 rs=0.6 cjo=4p)

@@ -17,7 +17,7 @@ FORMAT = "<IIII"
 # hits and accesses. Release 0.1.0 ignores the payload, and its host sends none.
 WITH_TIMING = b"\1"
 TIMING_FORMAT = "<IIIII"
-GUARDS = 0x2F  # the reply is two bytes: the guards are fitted, and they are blocking the gates
+GUARDS = 0x2F  # three bytes: the gate guards are fitted, they block now, this chip needs them
 _WORD = 0xFFFFFFFF
 _LONGEST_SPAN_MS = 3_600_000
 

@@ -30,7 +30,8 @@ class MainLoop:
         self._health = Health(getattr(chip, "timing", None))
         self.device.handlers[HEALTH] = self._health.report
         fitted = pins.gates_blocked()  # the fast loop has not begun
-        self.device.handlers[GUARDS] = lambda _: bytes((fitted, pins.gates_blocked()))
+        needed = board["chip"].startswith("esp32")  # a Pico has its dead man's handle
+        self.device.handlers[GUARDS] = lambda _: bytes((fitted, pins.gates_blocked(), needed))
         self._halted = False  # by a fault that the fast loop cannot be trusted to act on
         self._capturing = False
         self._due = 0

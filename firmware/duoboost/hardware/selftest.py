@@ -15,10 +15,14 @@ from duoboost.control.fast import fixed_point
 from duoboost.hardware import description
 from duoboost.hardware.pins import Pins
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 VERSION = 1
 SAMPLES = 128
-WATCHDOG_MS = 1000
 
+_WATCHDOG_MS = 1000
 _LIVE_INPUT_MILLIVOLTS = 2000
 _LIVE_BUS_MILLIVOLTS = 10_000
 _ESP32_FULL_MICROVOLTS = 2_450_000
@@ -75,14 +79,14 @@ class SelfTest:
     def plain(self) -> dict:
         return {name: spread(self.read(name, SAMPLES)) for name in self.sensors}
 
-    def refuse_if_live(self, read: "object" = None) -> None:
+    def refuse_if_live(self, read: "Callable[[str], list[int]] | None" = None) -> None:
         """`read(sensor)` gives some counts; by default the driver's."""
         live = []
         for name in self.sensors:
             if name.endswith("_voltage"):
                 an_input = name[: -len("_voltage")] in self.gates
                 level = _LIVE_INPUT_MILLIVOLTS if an_input else _LIVE_BUS_MILLIVOLTS
-                samples = read(name) if read else self.read(name, 8)  # type: ignore
+                samples = read(name) if read else self.read(name, 8)
                 if sum(samples) > len(samples) * fixed_point.reading(self.values, name, level):
                     live.append(name)
         if live:
@@ -154,9 +158,9 @@ class SelfTest:
 
     def starve_watchdog(self) -> None:
         """Count milliseconds aloud until the chip resets, and reset it if it does not."""
-        machine.WDT(timeout=WATCHDOG_MS)
+        machine.WDT(timeout=_WATCHDOG_MS)
         began = time.ticks_ms()
-        while (elapsed := time.ticks_diff(time.ticks_ms(), began)) < 2 * WATCHDOG_MS:
+        while (elapsed := time.ticks_diff(time.ticks_ms(), began)) < 2 * _WATCHDOG_MS:
             print("unfed %d;" % elapsed)
             time.sleep_ms(20)
         machine.reset()

@@ -3,10 +3,13 @@
 import struct
 from dataclasses import dataclass
 
+from duoboost.control.readings import TICK_MS
 from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, TIMING_FORMAT, WITH_TIMING
 from duoboost_hil.client.link import Link, Refused
 
 __all__ = ["Health", "read_health"]
+
+_LEAST_RATE_SHARE = 0.99  # the board times its count in whole milliseconds
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class Health:
     cache_hits: int | None = None
     cache_accesses: int | None = None  # each stops at 2**32 - 1, after about a minute
 
+    def keeps_up(self, wanted_rate: float) -> bool:
+        on_time = not (self.late_duties or self.unready_scans)
+        fast_enough = self.loop_rate >= _LEAST_RATE_SHARE * wanted_rate
+        return on_time and fast_enough and self.longest_slow_tick < TICK_MS / 1000
+
 
 def read_health(link: Link) -> Health:
     reply = link.request(HEALTH, WITH_TIMING)
@@ -35,9 +43,14 @@ def read_health(link: Link) -> Health:
 
 
 def read_guards(link: Link) -> str | None:
-    """The gate guards are "absent", "fitted" or "blocking". None from a device that cannot tell."""
+    """The gate guards are "fitted", "blocking", "absent", or "missing" from a chip that needs them.
+
+    None from a device that cannot tell.
+    """
     try:
-        fitted, blocking = link.request(GUARDS)[:2]
+        fitted, blocking, needed = link.request(GUARDS)[:3]
     except Refused:
         return None
-    return "blocking" if blocking else "fitted" if fitted else "absent"
+    if fitted or blocking:
+        return "blocking" if blocking else "fitted"
+    return "missing" if needed else "absent"

@@ -16,10 +16,9 @@ from duoboost_host.commands.board_options import UNGUARDED_ESP32, Inputs, Json, 
 from duoboost_host.reports.terminal import print_json, printable
 from duoboost_sim.files.errors import UserError
 
-_LEAST_RATE_SHARE = 0.99  # the board times its count in whole milliseconds
-
 _GUARDS = {
     "absent": "none found",
+    "missing": f"none found\n{UNGUARDED_ESP32}",
     "fitted": "fitted, and the gates are enabled",
     "blocking": "blocking the gates. Measure the bus, and run `duoboost board selftest`",
 }
@@ -104,9 +103,7 @@ def health(
             raise UserError(f"{remote.link.name} has no chip to time. Use a real board.") from None
         time.sleep(duration)
         found, guards = read_health(remote.link), read_guards(remote.link)
-    fast_enough = found.loop_rate >= _LEAST_RATE_SHARE * wanted
-    on_time = not (found.late_duties or found.unready_scans)
-    keeps_up = fast_enough and on_time and found.longest_slow_tick < TICK_MS / 1000
+    keeps_up = found.keeps_up(wanted)
     if as_json:
         verdict = {"wanted_loop_rate": wanted, "keeps_up": keeps_up, "guards": guards}
         print_json(asdict(found) | verdict)
@@ -121,8 +118,6 @@ def health(
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
         if guards:
             print(f"Gate guards: {_GUARDS[guards]}")
-        if guards == "absent" and found.longest_interrupt is None:  # which every Pico times
-            print(UNGUARDED_ESP32)
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")
     raise typer.Exit(0 if keeps_up else 1)
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from duoboost.control.readings import TICK_MS
 from duoboost_hil.client.health import read_health
 from duoboost_hil.client.link import Refused
 from duoboost_hil.client.workbench import Wiring
@@ -105,10 +104,11 @@ def _check_timing(bench: Bench) -> None:
         return
     bench.converter.read(2)
     health = read_health(link)
-    if health.loop_rate < 0.99 * wanted or health.longest_slow_tick >= TICK_MS / 1000:
+    if not health.keeps_up(wanted):
         raise Wrong(
             f"The board falls behind: its fast loop ran at {health.loop_rate:.0f} Hz of "
-            f"{wanted:.0f}. See `duoboost board health`, and lower loop_rate."
+            f"{wanted:.0f}, with {health.late_duties or 0} late duties. "
+            "See `duoboost board health`, and lower loop_rate."
         )
 
 

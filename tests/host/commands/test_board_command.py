@@ -6,7 +6,7 @@ import sys
 import pytest
 from serial.tools import list_ports
 
-from duoboost.hardware.health import FORMAT, HEALTH, TIMING_FORMAT
+from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, TIMING_FORMAT
 from duoboost_hil.boards.board_file import load_board
 from tests.command_line import duoboost, refusal
 from tests.served_board import running_board, served
@@ -54,6 +54,25 @@ def test_health_fails_a_board_with_late_duties_or_a_slow_adc(capsys, late, unrea
         run = duoboost(capsys, "board", "health", "--port", port, "--duration", 0.5)
     assert run.returncode == status
     assert f"Longest interrupt: 24% of a period\nLate duties: {late}" in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("guards", "said", "warned"),
+    [
+        ((0, 0, 1), "none found", True),
+        ((0, 0, 0), "none found", False),
+        ((1, 0, 1), "fitted", False),
+        ((1, 1, 1), "blocking", False),
+    ],
+)
+def test_health_tells_of_the_guards_and_warns_an_esp32_without(capsys, guards, said, warned):
+    board = running_board()
+    board.device.handlers[HEALTH] = lambda _: struct.pack(FORMAT, 9000, 1, 18_000, 1000)
+    board.device.handlers[GUARDS] = lambda _: bytes(guards)
+    with served(board) as port:
+        run = duoboost(capsys, "board", "health", "--port", port, "--duration", 0.5)
+    assert f"Gate guards: {said}" in run.stdout
+    assert ("ESP32 has no gate guards" in run.stdout) == warned
 
 
 def test_the_virtual_board_starts_its_plant_and_cleans_up(capsys, tmp_path):

@@ -107,7 +107,7 @@ def measured_on_an_esp32(tmp_path, microvolts, pulled_down):
             measured.answers[name] = json.loads(printed.getvalue())
     running = {"fault": "", "loop_rate": measured.settings["loop_rate"], "free_heap": 50_000}
     measured.answers["watchdog"] = {"found": 990}
-    measured.answers["running"] = {"found": running | {"longest_slow_tick": 0.01}}
+    measured.answers["running"] = {"found": running | {"longest_slow_tick": 0.01, "keeps_up": True}}
     assert not any(levels[pin] for pin in board.gates.values())
     return measured, pulled_up
 

@@ -11,7 +11,7 @@ from serial.tools import list_ports
 
 from duoboost_host.flashing import compiler, uf2
 from duoboost_sim.files.errors import UserError
-from tests.command_line import refusal
+from tests.command_line import duoboost, refusal
 from tests.host.flashing.mock_boards import changes, firmware_in, report
 
 RP2040, RP2350 = 0xE48BFF56, 0xE48BFF59
@@ -53,6 +53,13 @@ def test_a_board_is_installed_then_updated_with_nothing_lost(
     said = refusal(capsys, *flash, "--settings", tmp_path / "gains.toml")
     assert "installed with its old settings" in said
     assert "bus_trip" in said
+
+
+def test_an_esp32_that_shows_no_guards_is_warned_of_at_each_flash(capsys, plug_in, port):
+    plug_in(machine="Generic ESP32 module with ESP32")
+    for _ in range(2):
+        run = duoboost(capsys, "flash", "--board", "esp32", "--port", port.name, "--json")
+        assert "no gate guards" in run.stderr and json.loads(run.stdout)["board"] == "esp32"
 
 
 def test_no_empty_folder_is_left_to_hide_a_module_of_the_firmware(capsys, plug_in, flash):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from duoboost.control.converter import CHANNELS
 from duoboost.control.fast import fixed_point
 from duoboost.control.fast import regulator as r
 from duoboost.link import messages
@@ -66,7 +67,7 @@ def measure(
 
     show("Starting the firmware", 0.9)
     try:
-        measured.answers["running"] = {"found": _running(name, patience)}
+        measured.answers["running"] = {"found": _running(name, measured, patience)}
     except UserError:
         measured.answers["running"] = {"error": f"no answer within {patience:g} s of the reset"}
     return measured
@@ -90,7 +91,7 @@ def _sources(remote: Remote, measured: Measured) -> list[str]:
     values = to_firmware(measured.settings)
     return [
         f"{name}_voltage"
-        for c, name in enumerate(("pv", "wind"))
+        for c, name in enumerate(CHANNELS)
         if name in measured.inputs
         and sums[r.SUM_VOLTAGE + c - r.SUMS]
         > sums[r.COUNT - r.SUMS]
@@ -117,7 +118,7 @@ def _measure_at_repl(repl: Repl, measured: Measured, show: Callable[[str, float]
         measured.answers[name] = answer(name)
 
 
-def _running(name: str, patience: float) -> dict[str, Any]:
+def _running(name: str, measured: Measured, patience: float) -> dict[str, Any]:
     remote = reconnect(name, patience)
     with remote.link as link:
         deadline = time.monotonic() + patience
@@ -128,4 +129,6 @@ def _running(name: str, patience: float) -> dict[str, Any]:
             time.sleep(_HEALTH_S)
             health, fault = read_health(link), remote.status().fault
             if health.loop_rate or fault or time.monotonic() > deadline:
-                return asdict(health) | {"fault": fault, "guards": read_guards(link)}
+                break
+        keeps_up = health.keeps_up(float(measured.settings["loop_rate"]))
+        return asdict(health) | {"keeps_up": keeps_up, "fault": fault, "guards": read_guards(link)}
