@@ -101,7 +101,7 @@ class SelfTest:
             pin.init(Pin.IN, Pin.PULL_UP)
             time.sleep_us(20)
             held[name] = not pin.value()
-            pin.init(Pin.OUT, None, value=0)
+            pin.init(Pin.OUT, None, value=0)  # type: ignore  # None takes the pull-up off
         return held
 
     def select_lines(self) -> list:

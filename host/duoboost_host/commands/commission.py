@@ -47,7 +47,7 @@ def commission(
         folder=out or Path("out/rehearsal" if rehearse else "out/commission"),
         answers=read_answers(answers) if answers else {},
         plant=read_plant(plant) if plant else PlantSpec(),
-        inputs=inputs and inputs.names,
+        inputs=inputs.names if inputs else None,
         rehearse=rehearse,
         restart=restart,
     )
