@@ -202,7 +202,7 @@ class EmulatedPico:
         from duoboost.link.messages import SENSORS
 
         names = {"sensor_names": SENSORS, "switch_names": SWITCH_NAMES}
-        self._ask("wire", plan={"inputs": {}, "outputs": {}, **description, **names})
+        self._ask("wire", plan={"gates": {}, "inputs": {}, "outputs": {}, **description, **names})
 
     def connect_plant(self, plant: Plant, frequency: float, readings: Sequence[int]) -> None:
         """From the chip's next ADC reading on, step a plant in each PWM period."""

@@ -64,7 +64,7 @@ class Rig:
         source, bus = getattr(self._bench.plant, name), self._scenario.plant.bus
         source.capacitance = _SHORT_FARADS if shorted_amps else bus.input_capacitance
         if shorted_amps:
-            source.volts, volts = 0.0, shorted_amps * bus.supply_resistance
+            source.volts, volts = 0.0, shorted_amps * (bus.supply_resistance + bus.input_esr)
         self.hold(**{f"{name}_supply": volts or 0, f"{name}_open": volts is None})
 
     def _next_block(self) -> None:
