@@ -202,12 +202,16 @@ class EmulatedPico:
         from duoboost.link.messages import SENSORS
 
         names = {"sensor_names": SENSORS, "switch_names": SWITCH_NAMES}
-        self._ask("wire", plan={"inputs": {}, "outputs": {}, **description, **names})
+        self._ask("wire", plan={"gates": {}, "inputs": {}, "outputs": {}, **description, **names})
 
     def connect_plant(self, plant: Plant, frequency: float, readings: Sequence[int]) -> None:
         """From the chip's next ADC reading on, step a plant in each PWM period."""
         self._plant = plant
         self._ask("plant", period=CLOCK_HZ // frequency / CLOCK_HZ, readings=readings)
+
+    def set_defects(self, **defects: object) -> None:
+        """Give the wired board these defects, and no others. docs/testing/emulator.md has them."""
+        self._ask("defects", defects=defects)
 
     def force(self, **counts: int) -> None:
         """Hold these sensors or switches at these values, and give the rest to the plant."""

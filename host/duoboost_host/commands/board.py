@@ -12,11 +12,16 @@ from typing import Annotated
 import typer
 
 from duoboost_hil.client.remote import connect
-from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.commands.board_options import UNGUARDED_ESP32, Inputs, Json, Port
 from duoboost_host.reports.terminal import print_json, printable
 from duoboost_sim.files.errors import UserError
 
-_LEAST_RATE_SHARE = 0.99  # the board times its count in whole milliseconds
+_GUARDS = {
+    "absent": "none found",
+    "missing": f"none found\n{UNGUARDED_ESP32}",
+    "fitted": "fitted, and the gates are enabled",
+    "blocking": "blocking the gates. Measure the bus, and run `duoboost board selftest`",
+}
 
 BoardName = Annotated[str, typer.Argument(help="A shipped board's name, or a board file.")]
 
@@ -27,6 +32,7 @@ def register(app: typer.Typer) -> None:
     board.command()(show)
     board.command()(copy)
     board.command()(health)
+    board.command()(selftest)
     board.command()(simulate)
     app.add_typer(board, name="board")
 
@@ -84,7 +90,7 @@ def health(
     from dataclasses import asdict
 
     from duoboost.control.readings import TICK_MS
-    from duoboost_hil.client.health import read_health
+    from duoboost_hil.client.health import read_guards, read_health
     from duoboost_hil.client.link import Refused
 
     if not 0.5 <= duration <= 60:
@@ -96,12 +102,11 @@ def health(
         except Refused:
             raise UserError(f"{remote.link.name} has no chip to time. Use a real board.") from None
         time.sleep(duration)
-        found = read_health(remote.link)
-    fast_enough = found.loop_rate >= _LEAST_RATE_SHARE * wanted
-    on_time = not (found.late_duties or found.unready_scans)
-    keeps_up = fast_enough and on_time and found.longest_slow_tick < TICK_MS / 1000
+        found, guards = read_health(remote.link), read_guards(remote.link)
+    keeps_up = found.keeps_up(wanted)
     if as_json:
-        print_json(asdict(found) | {"wanted_loop_rate": wanted, "keeps_up": keeps_up})
+        verdict = {"wanted_loop_rate": wanted, "keeps_up": keeps_up, "guards": guards}
+        print_json(asdict(found) | verdict)
     else:
         print(f"Fast loop: {found.loop_rate:.0f} Hz of {wanted:.0f} Hz")
         if found.longest_interrupt is not None:
@@ -111,8 +116,43 @@ def health(
             print(f"Scans that the ADC was too slow for: {found.unready_scans}")
         print(f"Longest slow tick: {1000 * found.longest_slow_tick:.1f} ms of {TICK_MS} ms")
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
+        if guards:
+            print(f"Gate guards: {_GUARDS[guards]}")
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")
     raise typer.Exit(0 if keeps_up else 1)
+
+
+def selftest(
+    port: Port = None,
+    inputs: Annotated[Inputs, typer.Option(help="Which stages are built.")] = Inputs.both,
+    guards: Annotated[
+        bool, typer.Option("--guards", help="The gate guards are fitted: fail if none answers.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="The file or folder for the result; out/selftest.")
+    ] = None,
+    patience: Annotated[float, typer.Option(help="Seconds to wait for each answer.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """With the breakers open, test the chip and its wiring. Exit 1 if a check fails."""
+    from duoboost_hil.client.ports import find_port
+    from duoboost_host.commissioning.selftest import measuring, record, verdicts
+    from duoboost_host.reports.terminal import progress_bar
+
+    if not 0.1 <= patience <= 3600:
+        raise UserError(f"--patience is {patience:g}. Give 0.1 to 3600 seconds.")
+    port, path = find_port(port), record.new_path(out)
+    with progress_bar() as show:
+        measured = measuring.measure(port, inputs.names, patience, show)
+    judged = list(verdicts.judge(measured, guards))
+    document = record.document(measured, judged)
+    record.save(path, document)
+    if as_json:
+        print_json(document | {"file": str(path)})
+    else:
+        print(*record.lines(judged), sep="\n")
+        print(printable(f"Saved {path}, which you can attach to a bug report."))
+    raise typer.Exit(0 if document["passed"] else 1)
 
 
 def simulate(
