@@ -1,4 +1,4 @@
-"""A virtual board on a pty, served by a thread."""
+"""A virtual board on a pty or a socket, served by a thread."""
 
 import contextlib
 import threading
@@ -18,9 +18,9 @@ def running_board(faults=(), **inputs):
 
 
 @contextlib.contextmanager
-def served(board):
+def served(board, opening=open_pty):
     stop = threading.Event()
-    with open_pty() as (line, port):
+    with opening() as (line, port):
         thread = threading.Thread(target=serve, args=(board, line, stop.is_set))
         thread.start()
         try:

@@ -48,9 +48,10 @@ class _Notices(logging.Handler):
 
 
 def main() -> None:
-    notices = logging.getLogger("duoboost_sim")
-    notices.setLevel(logging.INFO)
-    notices.handlers = [_Notices()]
+    for package in ("duoboost_sim", "duoboost_hil"):
+        notices = logging.getLogger(package)
+        notices.setLevel(logging.INFO)
+        notices.handlers = [_Notices()]
     for stream in (sys.stdout, sys.stderr):  # a pipe's code page may lack "m³"
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

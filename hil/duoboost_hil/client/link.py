@@ -7,15 +7,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
-import serial
-
 from duoboost.link import frames, messages
 from duoboost.link.frames import RESIDUE
+from duoboost_hil.client.ports import is_url
+from duoboost_hil.client.serial_line import close_line, open_line
 from duoboost_sim.files.errors import UserError
 
 __all__ = ["Link", "Refused", "open_port"]
 
-BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
 PATIENCE_S = 3.0
 _FIRST_WAIT_S = 0.05
 _MAX_UNSOLICITED = 10_000
@@ -63,7 +62,7 @@ class Link:
         self.close()
 
     def close(self) -> None:
-        self.port.close()
+        close_line(self.port)
 
     def request(self, kind: int, payload: bytes = b"", reply_size: int = 0) -> bytes:
         """Send until the reply comes. Knowing `reply_size` saves a read."""
@@ -145,23 +144,13 @@ class Link:
     def _unplugged(self) -> UserError:
         if words := self.last_words():
             return UserError(f"the firmware stopped on {self.name}: {words}. Correct it there.")
+        if is_url(self.name):
+            return UserError(
+                f"{self.name} has stopped, or another program has it open. Check that a board is "
+                "served there, and close that program."
+            )
         return UserError(f"{self.name} was unplugged or has stopped. Reconnect it and try again.")
 
 
 def open_port(port: str, patience: float = PATIENCE_S) -> Link:
-    connection = serial.Serial(baudrate=BAUD_RATE, write_timeout=patience, exclusive=True)
-    connection.port = port
-    try:
-        connection.open()
-    except (OSError, ValueError) as error:
-        text = str(error)
-        if "lock" in text or "busy" in text:
-            cause = "another program has it open. Close that program."
-        elif "Permission" in text:
-            cause = "permission denied. Join the group that owns it (often dialout)."
-        elif "No such file" in text or "FileNotFound" in text:
-            cause = "there is no such port. Plug the board in, or check the name."
-        else:
-            cause = "it is not a serial port. Check the name."
-        raise UserError(f"cannot open {port}: {cause}") from None
-    return Link(connection, port, patience)
+    return Link(open_line(port, patience), port, patience)

@@ -1,6 +1,8 @@
 """Finding a board's serial port."""
 
 import os
+import re
+import sys
 from dataclasses import dataclass
 
 from serial.tools import list_ports
@@ -10,14 +12,9 @@ from duoboost_sim.files.errors import UserError
 __all__ = ["Attached", "attached_boards", "find_port"]
 
 # USB vendors of MicroPython boards and of the serial bridges on ESP32 boards.
-_VENDORS = {
-    0x2E8A: "Raspberry Pi",
-    0xF055: "MicroPython",
-    0x303A: "Espressif",
-    0x10C4: "CP210x bridge",
-    0x1A86: "CH340 bridge",
-    0x0403: "FTDI bridge",
-}
+_BRIDGES = {0x10C4: "CP210x bridge", 0x1A86: "CH340 bridge", 0x0403: "FTDI bridge"}
+_VENDORS = {0x2E8A: "Raspberry Pi", 0xF055: "MicroPython", 0x303A: "Espressif"} | _BRIDGES
+_ESP32_SERIAL_JTAG = (0x303A, 0x1001)
 _DEBUG_PROBES = {(0x2E8A, 0x0004), (0x2E8A, 0x000C)}
 
 
@@ -41,9 +38,31 @@ def attached_boards() -> list[Attached]:
     ]
 
 
+def is_url(port: str) -> bool:
+    return "://" in port
+
+
+def needs_no_dtr(device: str) -> bool:
+    """Whether this is a bridge. A board's own USB stack sends nothing until DTR is on."""
+    name = device.removeprefix("\\\\.\\").casefold()
+    return any(
+        port.vid in _BRIDGES or (port.vid, port.pid) == _ESP32_SERIAL_JTAG
+        for port in list_ports.comports()
+        if port.device.casefold() == name
+    )
+
+
+def _names_a_port(text: str) -> bool:
+    if is_url(text) or os.path.dirname(text):
+        return True
+    if sys.platform == "win32":  # where to ask whether COM3 exists is to open it
+        return bool(re.fullmatch(r"COM\d+|\\\\.+", text))
+    return os.path.exists(text)
+
+
 def find_port(wanted: str | None = None) -> str:
-    """The port for a path, a name such as COM3, a USB serial number, or the only board attached."""
-    if wanted and (os.path.dirname(wanted) or os.path.exists(wanted)):
+    """The port for a path, a URL, a name such as COM3, a USB serial number, or the only board."""
+    if wanted and _names_a_port(wanted):
         return wanted
     boards = attached_boards()
     if wanted:

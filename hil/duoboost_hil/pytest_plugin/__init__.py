@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _STATION: "pytest.StashKey[Station]" = pytest.StashKey()
 _HELP = {
     "target": "what runs the firmware: micropython (default), python or pico-emulator",
-    "port": "a board's serial port or USB serial number",
+    "port": "a board's serial port, URL or USB serial number",
 }
 
 
@@ -125,6 +125,13 @@ def pytest_itemcollected(item: pytest.Item) -> None:
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, pytest.TestReport]:
     report = yield
-    if report.failed and item.get_closest_marker("hil") and _STATION in item.config.stash:
-        item.config.stash[_STATION].suspect = True
+    if item.get_closest_marker("hil") and (station := item.config.stash.get(_STATION, None)):
+        station.suspect |= report.failed
+        report.hil_notice = station.notice  # on the report, which xdist's workers send home
     return report
+
+
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
+    reports = (report for kind in terminalreporter.stats.values() for report in kind)
+    for notice in {getattr(report, "hil_notice", "") for report in reports} - {""}:
+        terminalreporter.write_line(notice)

@@ -13,7 +13,7 @@ from duoboost_hil.results.result import RESULT_FILE, Result
 from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.scenario.scenario_files import find_scenario
-from duoboost_hil.targets import Target, open_target
+from duoboost_hil.targets import Target, fallback_notice, open_target
 from duoboost_sim.files.errors import UserError
 from duoboost_sim.files.textfile import read_toml
 
@@ -27,7 +27,8 @@ class Station:
 
     def __init__(self, name: str | None, port: str | None) -> None:
         self.suspect = False
-        self._choice = name, port
+        self.notice = "" if name or port else fallback_notice()
+        self._choice = "python" if self.notice else name, port
         self._target: Target | None = None
         self._opened = ExitStack()
 

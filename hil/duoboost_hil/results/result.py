@@ -71,7 +71,7 @@ class Result:
 
         if self.folder is None:
             raise UserError("this run kept no trace. Give run_scenario a folder as `out`.")
-        return pandas.read_csv(self.folder / TRACE_FILE, converters={"fault": str})
+        return pandas.read_csv(self.folder / TRACE_FILE, dtype={"fault": str}).fillna({"fault": ""})
 
 
 def plain(value: Any) -> Any:

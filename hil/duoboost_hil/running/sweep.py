@@ -66,7 +66,7 @@ def _run_case(
     return Outcome(values, result.status, ranked[0].message, margins, dict(result.figures))
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -83,7 +83,7 @@ def sweep(
 ) -> Iterator[Outcome]:
     """Each case's outcome, in order. `jobs` is one for each core by default; a port allows one."""
     run = functools.partial(_run_case, scenario.table, scenario.folder, target, port)
-    workers = 1 if port else min(jobs or _cores(), len(cases))
+    workers = 1 if port else min(jobs or cores(), len(cases))
     if workers <= 1:
         yield from map(run, cases)
         return

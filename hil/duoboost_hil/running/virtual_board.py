@@ -5,11 +5,8 @@ import ctypes
 import dataclasses
 import json
 import math
-import os
-import select
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,12 +16,13 @@ from duoboost.link import messages
 from duoboost.link.device import Device
 from duoboost.platform import Platform
 from duoboost_hil.client import workbench
+from duoboost_hil.client.pseudo_terminal import open_pty
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.rig import Rig
+from duoboost_hil.running.served_lines import Descriptor, Line
 from duoboost_hil.scenario import Scenario, parse_scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
 from duoboost_hil.targets.in_process import PythonTarget
-from duoboost_sim.files.errors import UserError
 
 __all__ = ["VirtualBoard", "changeable_weather", "open_pty", "serve"]
 
@@ -148,32 +146,17 @@ def _bare_rig(scenario: Scenario) -> Rig:
     return Rig(dataclasses.replace(scenario, inputs=inputs))
 
 
-@contextlib.contextmanager
-def open_pty() -> Iterator[tuple[int, str]]:
-    """The board's end of a pseudo-terminal, and the name of the host's end."""
-    if sys.platform == "win32":
-        raise UserError("a virtual board needs a pseudo-terminal. Use Linux, macOS or WSL.")
-    import tty
-
-    board_end, host_end = os.openpty()  # holding the host's end keeps it alive between programs
-    try:
-        tty.setraw(host_end)
-        os.set_blocking(board_end, False)
-        yield board_end, os.ttyname(host_end)
-    finally:
-        os.close(board_end)
-        os.close(host_end)
-
-
-def serve(board: VirtualBoard, line: int, finished: Callable[[], bool]) -> None:
-    """Run in real time, or as near to it as this machine can."""
+def serve(board: VirtualBoard, line: int | Line, finished: Callable[[], bool]) -> None:
+    """Run in real time, or as near to it as this machine can. A number is a pseudo-terminal's."""
+    if isinstance(line, int):
+        line = Descriptor(line)
     due = time.monotonic()
     while not finished():
-        if select.select([line], [], [], max(due - time.monotonic(), 0))[0]:
-            board.device.receive(os.read(line, 4096))
+        if received := line.receive(max(due - time.monotonic(), 0)):
+            board.device.receive(received)
         if (now := time.monotonic()) >= due:
             board.advance(_SLICE_S)
             due = max(due + _SLICE_S, now - 10 * _SLICE_S)  # lost time is not raced after
         if board.output:
             with contextlib.suppress(BlockingIOError):
-                del board.output[: os.write(line, board.output)]
+                del board.output[: line.send(board.output)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from duoboost_hil.client.link import Port
+from duoboost_hil.client.serial_line import close_line
 
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
@@ -65,4 +66,4 @@ class DamagedPort:
         return len(self._unread) or self._port.in_waiting
 
     def close(self) -> None:
-        self._port.close()
+        close_line(self._port)

@@ -13,6 +13,7 @@ from pathlib import Path
 import duoboost
 from duoboost.control.fast import regulator
 from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.pseudo_terminal import has_pty, open_pty
 from duoboost_hil.targets.inlining import inlined
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
@@ -47,6 +48,7 @@ def serve(line):
 serve(open(0, "r+b"))
 """
 _START_S = 20.0
+_USES_VIPER = "@micropython.viper\ndef nothing():\n    pass"
 
 
 def interpreter() -> list[str]:
@@ -58,6 +60,22 @@ def interpreter() -> list[str]:
     if found := shutil.which("micropython"):
         return [found]
     raise UserError("MicroPython's unix port is not on PATH. Install it, or use --target python.")
+
+
+def obstacle() -> str:
+    """Why this desk cannot run the target, or nothing. A chosen interpreter is not doubted."""
+    if not has_pty():
+        return "This system has no pseudo-terminal for MicroPython"
+    if os.environ.get("DUOBOOST_MICROPYTHON") or importlib.util.find_spec("micropython_unix"):
+        return ""
+    if not (found := shutil.which("micropython")):
+        return "MicroPython's unix port is not on PATH"
+    try:
+        trial = [found, "-c", _USES_VIPER]
+        subprocess.run(trial, check=True, capture_output=True, timeout=_START_S)
+    except (OSError, subprocess.SubprocessError):  # as on 64-bit Arm, for which it has no emitter
+        return f"{found} cannot compile viper code"
+    return ""
 
 
 def environment() -> dict[str, str]:
@@ -80,12 +98,8 @@ class Interpreter:
 
     def connect(self) -> Link:
         self._kill()
-        if sys.platform == "win32":
-            raise UserError("Windows has no pseudo-terminals. Use --target python, or --port.")
-        far, near = os.openpty()
-        try:
-            link = open_port(os.ttyname(near))
-            os.set_blocking(far, False)
+        with open_pty() as (far, near):
+            link = open_port(near)
             self.process = subprocess.Popen(
                 [*interpreter(), "-c", _inline_the_regulator() + self._script],
                 stdin=far,
@@ -95,9 +109,6 @@ class Interpreter:
                 cwd=Path(duoboost.__file__).parents[1],
                 start_new_session=True,  # Ctrl-C is for the runner alone
             )
-        finally:
-            os.close(far)
-            os.close(near)
         link.name = "the micropython target"
         link.last_words = self._last_words
         return link
@@ -122,6 +133,8 @@ class Interpreter:
 
 @contextlib.contextmanager
 def open_target() -> Iterator[Target]:
+    if reason := obstacle():
+        raise UserError(f"{reason}. Use --target python, or --port.")
     with contextlib.closing(Interpreter()) as running, running.connect() as link:
         usual, link.patience = link.patience, _START_S
         target = SerialTarget("micropython", link, running.connect)

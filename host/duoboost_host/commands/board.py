@@ -1,6 +1,7 @@
 """`duoboost board`: board files, a board's timing, and a virtual board."""
 
 import contextlib
+import json
 import math
 import signal
 import sys
@@ -48,11 +49,21 @@ def list_(as_json: Json = False) -> None:
     print(printable(f"Attached: {'; '.join(map(str, attached)) or 'none'}"))
 
 
-def show(board: BoardName, as_json: Json = False) -> None:
+def show(
+    board: BoardName,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Also write the board.json that the firmware reads.")
+    ] = None,
+) -> None:
     """Check a board file, and show its pins and the settings that follow from it."""
     from duoboost_hil.boards.board_file import load_board
 
     wiring = load_board(board)
+    if out:
+        if out.suffix.lower() != ".json":
+            raise UserError(f"--out would write JSON to {out}. Give a name that ends in .json.")
+        out.write_text(json.dumps(wiring.description()), "utf-8")
     if as_json:
         print_json(wiring.description())
         return
@@ -125,18 +136,27 @@ def simulate(
     ] = None,
     duration: Annotated[float, typer.Option(min=0, help="Stop after so many seconds.")] = math.inf,
     as_json: Json = False,
+    tcp: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Serve on this port of 127.0.0.1; 0 is any free one."),
+    ] = None,
 ) -> None:
-    """Serve a virtual board and plant on a pseudo-terminal, for the other commands."""
+    """Serve a virtual board and plant on a pseudo-terminal or a socket, for the other commands."""
+    from duoboost_hil.client.pseudo_terminal import has_pty, open_pty
     from duoboost_hil.running import virtual_board
+    from duoboost_hil.running.served_lines import open_socket
     from duoboost_hil.scenario import load_scenario
 
+    on_pty = tcp is None and has_pty()
+    if link and not on_pty:
+        raise UserError("--link names a pseudo-terminal. Leave it out, and give --tcp a number.")
     chosen = load_scenario(scenario) if scenario else virtual_board.changeable_weather()
     board = virtual_board.VirtualBoard(chosen)
     board.advance(0.001)  # compiles the plant now, so that the port answers as soon as it is named
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         contextlib.suppress(KeyboardInterrupt),
-        virtual_board.open_pty() as (line, port),
+        open_pty() if on_pty else open_socket(tcp or 0) as (line, port),
         _linked(link, port),
     ):
         if as_json:

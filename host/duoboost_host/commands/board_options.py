@@ -10,7 +10,7 @@ Port = Annotated[
     str | None,
     typer.Option(
         envvar="DUOBOOST_PORT",
-        help="The board's serial port or USB serial number. By default, the only board attached.",
+        help="The board's serial port, URL or USB serial number. By default, the only board.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]

@@ -11,7 +11,8 @@ from duoboost_sim.files.textfile import read_toml
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")]
-Port = Annotated[str | None, typer.Option(help="A board's serial port or USB serial number.")]
+Jobs = Annotated[int, typer.Option(min=0, max=256, help="Processes; 0 is one a core.")]
+Port = Annotated[str | None, typer.Option(help="A board's serial port, URL or USB serial number.")]
 Target = Annotated[
     str | None, typer.Option(help="What runs the firmware: micropython, python or pico-emulator.")
 ]
@@ -58,11 +59,12 @@ def run(
             "--circuit", help="Solve the stages in ngspice: slow, and for 2 s at the fast rate."
         ),
     ] = False,
+    jobs: Jobs = 0,
 ) -> None:
-    """Run scenarios, on real MicroPython unless told otherwise. Exit 1 if a check fails."""
+    """Run scenarios, on real MicroPython if it is at hand. Exit 1 if a check fails."""
     from duoboost_host.regression.batch import run_batch
 
-    raise typer.Exit(run_batch(scenarios or [], target, port, out, record, as_json, circuit))
+    raise typer.Exit(run_batch(scenarios or [], target, port, out, record, as_json, circuit, jobs))
 
 
 @hil.command()
@@ -93,7 +95,7 @@ def sweep(
     ],
     draws: Annotated[int, typer.Option(min=0, help="Random cases, in place of the grid.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the draws.")] = 0,
-    jobs: Annotated[int, typer.Option(min=0, max=256, help="Processes; 0 is one a core.")] = 0,
+    jobs: Jobs = 0,
     target: Target = None,
     port: Port = None,
     out: Out = Path("out/sweep"),

@@ -49,14 +49,16 @@ def generate(package: Path) -> str:
 
 def changed_sources(package: Path) -> list[str]:
     """The files that are not as they were when the stored module was made."""
-    match ast.parse((package / GENERATED).read_text()).body:
+    match ast.parse((package / GENERATED).read_text("utf-8")).body:
         case [_, ast.Assign([ast.Name("SOURCES")], listed), *_]:
             return [name for name, crc in ast.literal_eval(listed) if _crc(package / name) != crc]
     return [GENERATED]
 
 
 def fresh(package: Path) -> str:
-    return generate(package) if changed_sources(package) else (package / GENERATED).read_text()
+    if changed_sources(package):
+        return generate(package)
+    return (package / GENERATED).read_text("utf-8")
 
 
 def without_viper_step(regulator: str) -> str:

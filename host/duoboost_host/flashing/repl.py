@@ -15,7 +15,7 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 from serial import Serial
 
-from duoboost_hil.client.link import open_port
+from duoboost_hil.client.serial_line import close_line, open_line
 from duoboost_sim.files.errors import UserError
 
 _CHUNK_BYTES = 1024
@@ -117,8 +117,9 @@ class _Transport(SerialTransport):
     serial: Serial
 
     def __init__(self, port: str, patience: float) -> None:
-        super().__init__(port, timeout=patience)
-        self.serial.write_timeout = patience
+        super().__init__("loop://")  # it must open something, and would hide why a port fails
+        self.serial.close()
+        self.serial = open_line(port, patience)
 
     def read_until(self, min_num_bytes: int, ending: bytes, *_: Any, **__: Any) -> bytes:
         return self.serial.read_until(ending)
@@ -236,11 +237,7 @@ def _room() -> Iterator[None]:
 @contextlib.contextmanager
 def open_repl(port: str, patience: float) -> Iterator[Repl]:
     """Interrupt whatever runs on the board. Anything that fails inside becomes a UserError."""
-    try:
-        transport = _Transport(port, patience)
-    except TransportError:
-        open_port(port).close()  # mpremote hides the cause, and this names it
-        raise UserError(f"cannot open {port}. Close any program that is using it.") from None
+    transport = _Transport(port, patience)
     try:
         yield _enter(transport, port, patience)
     except TransportExecError as error:
@@ -251,7 +248,7 @@ def open_repl(port: str, patience: float) -> Iterator[Repl]:
             f"the board on {port} stopped answering ({error}). Check the cable and flash again."
         ) from None
     finally:
-        transport.serial.close()
+        close_line(transport.serial)
 
 
 def _interrupt(line: Serial, patience: float) -> bool:

@@ -8,19 +8,20 @@ from typing import Any
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.results.result import RESULT_FILE, TRACE_FILE, load_document
 from duoboost_hil.rig.circuit import check as check_for_circuit
-from duoboost_hil.running.runner import Run
 from duoboost_hil.running.simulation import firmware_settings
+from duoboost_hil.running.sweep import cores
 from duoboost_hil.scenario import Scenario, load_scenario
 from duoboost_hil.scenario.scenario_files import find_scenario, scenarios_in, shipped_scenarios
 from duoboost_hil.targets import open_target
 from duoboost_host.regression.interruption import EXIT_CODE, Interruption
+from duoboost_host.regression.spreading import Spread
 from duoboost_host.reports.headlines import checks_passed, headlines, length
 from duoboost_host.reports.hil import tally, write_report
 from duoboost_host.reports.terminal import print_json, printable, progress_bar
 from duoboost_sim.files.errors import UserError
 
 
-def _load_all(names: Sequence[str]) -> list[Scenario]:
+def _load_all(names: Sequence[str]) -> dict[Path, Scenario]:
     """Every file is read before any runs, so a slip in the last one costs no wait."""
     paths: dict[str, Path] = {}
     for named in [find_scenario(name) for name in names] or shipped_scenarios().values():
@@ -28,8 +29,8 @@ def _load_all(names: Sequence[str]) -> list[Scenario]:
             other = paths.setdefault(path.stem.casefold(), path)
             if other.resolve() != path.resolve():
                 raise UserError(f"{other} and {path} would share one output folder. Rename one.")
-    scenarios = [load_scenario(path) for path in paths.values()]
-    for scenario, path in zip(scenarios, paths.values(), strict=True):
+    scenarios = {path: load_scenario(path) for path in paths.values()}
+    for path, scenario in scenarios.items():
         try:
             whole_set(firmware_settings(scenario))
         except UserError as error:
@@ -48,13 +49,12 @@ def _print_run(run: Mapping[str, Any]) -> None:
     print("\n".join(map(printable, lines)), flush=True)
 
 
-def _conclude(out: Path, folders: list[Path], wanted: int, as_json: bool) -> None:
-    runs = [load_document(folder) for folder in folders]
-    report = write_report(out, folders)
+def _conclude(out: Path, saved: Mapping[Path, dict[str, Any]], wanted: int, as_json: bool) -> None:
+    runs = list(saved.values())
+    report = write_report(out, list(saved))
     if as_json:
         passed = len(runs) == wanted and all(run["passed"] for run in runs)
-        traced = zip(runs, folders, strict=True)
-        scenarios = [run | {"trace": str(folder / TRACE_FILE)} for run, folder in traced]
+        scenarios = [run | {"trace": str(folder / TRACE_FILE)} for folder, run in saved.items()]
         files = {"report": str(report), "junit": str(out / "junit.xml")}
         print_json({"passed": passed, **files, "scenarios": scenarios})
     else:
@@ -70,41 +70,41 @@ def run_batch(
     record: bool,
     as_json: bool,
     circuit: bool = False,
+    jobs: int = 0,
 ) -> int:
     scenarios = _load_all(names)
     if circuit:
-        for scenario in scenarios:
+        for scenario in scenarios.values():
             check_for_circuit(scenario)
     out.mkdir(parents=True, exist_ok=True)
-    folders: list[Path] = []
-    results = []
-    interruption = Interruption()
+    spread, interruption = Spread(scenarios, out), Interruption()
+    runs: dict[Path, dict[str, Any]] = {}
+
+    def collect() -> None:
+        for folder in spread.ended():
+            if folder not in runs and (folder / RESULT_FILE).is_file():
+                runs[folder] = load_document(folder)
+                if not as_json:
+                    _print_run(runs[folder])
+
     try:
         with interruption, open_target(target, port) as device, progress_bar() as show:
-            for number, scenario in enumerate(scenarios, 1):
-                label = f"{scenario.name} ({number} of {len(scenarios)})"
 
-                def progress(share: float, label: str = label) -> None:
-                    interruption.check()
-                    show(label, share)
+            def watch() -> None:
+                interruption.check()
+                collect()
+                show(*spread.progress())
 
-                progress(0)
-                run = Run(scenario, device, out, record, circuit=circuit)
-                folder = out / scenario.name
-                try:
-                    results.append(run.execute(progress))
-                finally:
-                    if (folder / RESULT_FILE).is_file():
-                        folders.append(folder)
-                        if not as_json:
-                            _print_run(load_document(folder))
+            spread.run(device, record, circuit, 1 if port else jobs or cores(), watch)
     finally:
-        if folders:
-            _conclude(out, folders, len(scenarios), as_json)
+        collect()
+        if runs:
+            _conclude(out, runs, len(scenarios), as_json)
     if interruption.happened:
-        print("Interrupted." + " The report holds the run so far." * bool(folders), file=sys.stderr)
+        print("Interrupted." + " The report holds the run so far." * bool(runs), file=sys.stderr)
         return EXIT_CODE
-    for result in results:
-        if result.errors:
-            raise UserError(f"{result.scenario.name}: {result.errors[0]}")
-    return 0 if all(result.passed for result in results) else 1
+    for run in runs.values():
+        for check in run["checks"]:
+            if check["status"] == "error":
+                raise UserError(f"{run['name']}: {check['message']}")
+    return 0 if all(run["passed"] for run in runs.values()) else 1

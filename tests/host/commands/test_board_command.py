@@ -29,6 +29,13 @@ def test_a_copy_is_a_board_and_overwrites_nothing(capsys, tmp_path):
     assert "exists already" in refusal(capsys, "board", "copy", "esp32", path)
 
 
+def test_show_writes_the_file_that_the_firmware_reads(capsys, tmp_path):
+    duoboost(capsys, "board", "show", "pico", "--out", tmp_path / "board.json")
+    written = (tmp_path / "board.json").read_bytes().decode("ascii")
+    assert json.loads(written) == load_board("pico").description()
+    assert ".json" in refusal(capsys, "board", "show", "pico", "--out", tmp_path / "mine.toml")
+
+
 @pytest.mark.parametrize(
     ("ticks", "longest_us", "status"),
     [(18_000, 20_000, 0), (17_500, 20_000, 1), (18_000, 120_000, 1)],

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import time
@@ -12,8 +13,8 @@ from xml.etree import ElementTree
 import pandas
 import pytest
 
-from duoboost_hil.running.runner import run_scenario
-from duoboost_hil.scenario import parse_scenario
+from duoboost_hil.running.runner import Run, run_scenario
+from duoboost_hil.scenario import load_scenario, parse_scenario
 from duoboost_hil.targets import open_target
 from tests.hil_command import COMMAND, SHORT, hil
 
@@ -110,6 +111,7 @@ def test_run_that_is_stopped_keeps_its_trace_and_report(target, stop, code):
     Path("long.toml").write_text("trace_interval = 0.001\n" + SHORT.replace("0.2", "3000"))
     trace = Path("out/long/trace.csv")
     arguments = ["run", "long.toml", "good.toml", "--target", target, "--out", "out", "--json"]
+    arguments += ["--jobs", "1"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*COMMAND, *arguments], start_new_session=True, **pipes) as process:
         try:
@@ -127,6 +129,69 @@ def test_run_that_is_stopped_keeps_its_trace_and_report(target, stop, code):
     report = Path("out/report.html").read_text(encoding="utf-8")
     assert "stopped early" in report and 'class="figure"' in report
     assert ElementTree.parse("out/junit.xml").getroot().get("errors") == "1"
+
+
+def kill_a_worker(process):
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    (worker,) = (
+        pid for pid in children if "spawn_main" in Path(f"/proc/{pid}/cmdline").read_text()
+    )
+    os.kill(int(worker), signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    ("stop", "code", "kept"), [(press_ctrl_c, 130, ["a", "b"]), (kill_a_worker, 2, ["a"])]
+)
+def test_scenarios_run_side_by_side_and_stop_together(stop, code, kept):
+    for name in "abc":
+        Path(f"{name}.toml").write_text("trace_interval = 0.1\n" + SHORT.replace("0.2", "3000"))
+    trace = Path("out/b/trace.csv")
+    arguments = ["run", *"abc", "--target", "python", "--out", "out", "--json", "--jobs", "2"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, *arguments], start_new_session=True, **pipes) as process:
+        try:
+            while process.poll() is None and not (trace.exists() and trace.stat().st_size > 2000):
+                time.sleep(0.05)
+            stop(process)
+            output, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert (process.returncode, errors.count("\n")) == (code, 1), errors
+    runs = json.loads(output)["scenarios"]
+    assert [run["name"] for run in runs] == kept
+    assert all(run["stopped"] and run["reached"] > 0 for run in runs)
+
+
+def test_a_worker_gives_the_same_results_in_the_same_order(capsys, monkeypatch):
+    def execute(self, progress):
+        """This process dawdles until a worker has done the rest."""
+        while not Path("out/last/result.json").exists():
+            progress(0)
+            time.sleep(0.05)
+        return usual(self, progress)
+
+    Path("last.toml").write_text(SHORT)
+    usual, names = Run.execute, ("good", "bad", "last")
+    alone = hil(capsys, "run", *names, "--target", "python", "--jobs", 1, "--out", "alone")
+    monkeypatch.setattr(Run, "execute", execute)
+    spread = run(capsys, *names, "--jobs", 2)
+    assert spread.returncode == alone.returncode == 1
+    assert re.findall(r"^\w+ \w+:", spread.stdout, re.M) == [
+        "PASS good:",
+        "FAIL bad:",
+        "PASS last:",
+    ]
+    for name in names:
+        assert (
+            Path("out", name, "trace.csv").read_text()
+            == Path("alone", name, "trace.csv").read_text()
+        )
+
+
+def test_a_trace_with_no_fault_has_empty_text_for_it():
+    with open_target("python") as target:
+        trace = run_scenario(load_scenario("good.toml"), target, Path("out")).trace
+    assert set(trace.fault) == {""} and not trace.fault.str.contains("sensor").any()
 
 
 def test_run_ten_times_longer_takes_no_more_memory():

@@ -1,0 +1,69 @@
+"""Opening and closing a serial port, or one of pyserial's URLs, without resetting the board.
+
+An ESP32 board is held in reset while RTS is on and DTR is off. Linux and macOS move both lines
+together. Windows drops DTR first on closing, and some of its drivers raise RTS first on opening.
+A board that is reset after a simulation starts its real gates.
+"""
+
+import contextlib
+import errno
+import re
+import sys
+from typing import Any
+
+import serial
+
+from duoboost_hil.client.ports import is_url, needs_no_dtr
+from duoboost_sim.files.errors import UserError
+
+BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
+
+_BUSY = "another program has it open. Close that program."
+_MISSING = "there is no such port. Plug the board in, or check the name."
+_CAUSES = {
+    errno.EAGAIN: _BUSY,  # its lock is taken
+    errno.EBUSY: _BUSY,
+    errno.EACCES: "permission denied. Join the group that owns it (often dialout).",
+    errno.ENOENT: _MISSING,
+}
+
+
+def open_line(port: str, patience: float) -> serial.Serial:
+    """A read or a write waits for `patience` seconds at most."""
+    try:
+        line: Any = serial.serial_for_url(
+            port, BAUD_RATE, timeout=patience, exclusive=True, do_not_open=True
+        )
+        if not port.lower().startswith("rfc2217://"):  # which refuses to open with one
+            line.write_timeout = patience
+        if sys.platform == "win32" and needs_no_dtr(line.port):
+            line.dtr = line.rts = False  # never raised, so even a killed program resets nothing
+        line.open()
+    except (OSError, ValueError, KeyError, re.error) as error:  # the last two, from odd URLs
+        raise UserError(f"cannot open {port}: {_cause(port, error)}") from None
+    return line
+
+
+def close_line(line: Any) -> None:
+    if isinstance(line, serial.SerialBase) and line.is_open:
+        with contextlib.suppress(OSError, ValueError):  # it has no such lines, or is unplugged
+            line.rts = False
+            line.dtr = False
+    line.close()
+
+
+def _cause(port: str, error: Exception) -> str:
+    if known := _CAUSES.get(getattr(error, "errno", 0)):
+        return known
+    # On Windows pyserial keeps only the text of the system's error, and a busy port is "denied".
+    if "PermissionError(" in str(error):
+        return _BUSY
+    if "FileNotFoundError(" in str(error):
+        return _MISSING
+    if not is_url(port):
+        return "it is not a serial port. Check the name."
+    reason = error.__context__
+    if isinstance(reason, OSError) and not isinstance(reason, serial.SerialException):
+        return f"{reason.strerror or reason}. Check the address, and that a board is served there."
+    said = "" if reason else f"{error}. "  # else pyserial has tripped over its own message
+    return f"{said}Check the URL. Its usual form is socket://HOST:PORT or rfc2217://HOST:PORT."
