@@ -147,6 +147,7 @@ _LOADED = const(96)  # 47 mA from each stage
 _JUMP = const(256)  # 3 V in one period: the input capacitors make that a false reading
 _DOUBTED = const(8192)
 _SWITCHING = const(4)  # beside the bits of CURTAILED: some gate has a duty
+_REBOUND = const(16)  # by which an input's voltage may rise because a pulse was skipped
 _OVERLOAD_HIT = const(32)  # it leaks by 1 a period
 _OVERLOAD_TRIP = const(256)
 _SETTLE_SHIFT = const(5)  # C1 and C2 recharge in about 32 periods
@@ -202,6 +203,8 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
         elif volts <= last + s[CHARGING] and (limit or not own[FLOOR_Q4]):
             barred |= c + 1
             limit = int(_count_overload(s, own, c))
+        elif own[_OVERLOAD] and volts <= last + _REBOUND:
+            barred |= c + 1
         own[_LAST_AMPS] = amps
 
         if own[ENABLED] == PROBING:
