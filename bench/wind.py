@@ -1,7 +1,7 @@
 """Energy taken from turbulent wind, against a controller that knows the turbine.
 
 Each run begins with a cold start, so that it includes the cost of learning. The firmware is always
-told of the default turbine. In the hours of made wind, the real one differs from it as each row says.
+told of the default turbine. In the hours of made wind, the real one differs as each row says.
 """
 
 import dataclasses
