@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from duoboost.settings import defaults
+from duoboost_host.sizing.study import Study
 from duoboost_sim import panel, stage, turbine
 from duoboost_sim.compiled import as_record, kernel
 
@@ -51,6 +52,7 @@ def _panel_peaks(model: panel.PanelModel, lights: np.ndarray, airs: np.ndarray) 
     return peaks
 
 
+@functools.cache
 def panel_rating(part: panel.Panel) -> float:
     """Watts at 1000 W/m² with the cells at 25 °C."""
     air = 25 - (part.noct - 20) / 800 * 1000
@@ -87,6 +89,7 @@ def _turbine_table(part: turbine.Turbine) -> np.ndarray:
     return np.array([_turbine_peak(part, wind) for wind in _WIND.tolist()]).T
 
 
+@functools.cache
 def turbine_rating(part: turbine.Turbine) -> float:
     """Watts at 11 m/s, where small turbines are rated."""
     return max(_turbine_peak(part, 11.0)[1], 1e-9)
@@ -100,3 +103,10 @@ def turbine_power(
     rating = turbine_rating(part)
     delivered = _onto_bus(converter, volts, watts)
     return np.interp(wind, _WIND, watts / rating), np.interp(wind, _WIND, delivered / rating)
+
+
+def stage_watts(study: Study, source: str) -> float:
+    """The rating of the panel or turbine that one stage takes; 0 for a source of another model."""
+    if getattr(study.sizing, source).model != "converter":
+        return 0.0
+    return panel_rating(study.plant.panel) if source == "pv" else turbine_rating(study.plant.turbine)

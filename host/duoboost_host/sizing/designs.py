@@ -1,11 +1,13 @@
-"""The designs to try: a grid of sizes, and auxiliaries sized to a running time."""
+"""The designs to try: a grid of sizes, those that a search finds, and auxiliaries sized to a running time."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from duoboost_host.sizing.dispatch import make_rules, operate
+from duoboost_host.sizing import loads, search
+from duoboost_host.sizing.dispatch import as_columns, make_rules, operate
 from duoboost_host.sizing.fields import MAX_DESIGNS
 from duoboost_host.sizing.study import Study
 from duoboost_host.sizing.supply import Supply
@@ -30,6 +32,7 @@ def _axes(study: Study, supply: Supply) -> dict[str, tuple[float, ...] | tuple[s
         daily, depth = float(supply.demand.mean()) * 24, rules.full - rules.empty
         days, cold = sizing.battery.autonomy_days, sizing.battery.cold_factor
         battery = (round(battery_for_autonomy(daily, days, cold, depth), 2),)
+    rated = loads.rated_power(sizing.load, study.plant.ro) * study.makes_water
     return {
         "pv_kw": sizing.pv.sizes,
         "wind_kw": sizing.wind.sizes,
@@ -38,13 +41,21 @@ def _axes(study: Study, supply: Supply) -> dict[str, tuple[float, ...] | tuple[s
         "diesel_kw": sizing.diesel.sizes,
         "diesel_start": (sizing.diesel.start_share,),
         "strategy": sizing.load.strategies if study.makes_water else ("constant",),
+        "ro_kw": tuple(dict.fromkeys(size or rated for size in sizing.load.sizes)),
     }
 
 
+def searched(study: Study, supply: Supply) -> list[str]:
+    """The columns whose sizes are left to the search."""
+    return [name for name, values in _axes(study, supply).items() if not values]
+
+
 def _grid(study: Study, supply: Supply) -> pd.DataFrame:
-    axes = _axes(study, supply)
+    axes = {name: values for name, values in _axes(study, supply).items() if values}
     count = math.prod(map(len, axes.values())) * max(1, len(study.sizing.auxiliaries))
     runs = count * (_HALVINGS if study.sizing.auxiliaries else 1)
+    if searched(study, supply):
+        count = runs = count * search.TRIALS
     if count > MAX_DESIGNS or runs * len(supply.pv) > MAX_DESIGN_STEPS:
         raise UserError(
             f"{count:,} designs over {len(supply.pv):,} steps pass the limit of {MAX_DESIGNS:,} "
@@ -77,7 +88,7 @@ def _sized_auxiliary(study: Study, supply: Supply, grid: pd.DataFrame, name: str
     peak = float(supply.demand.max())
 
     def reaches(amount: np.ndarray) -> np.ndarray:
-        tried = _with_auxiliary(grid, name, amount, peak)
+        tried = as_columns(_with_auxiliary(grid, name, amount, peak))
         return operate(study, supply, tried)["availability"] >= study.sizing.availability
 
     low = np.zeros(len(grid))
@@ -89,7 +100,10 @@ def _sized_auxiliary(study: Study, supply: Supply, grid: pd.DataFrame, name: str
     return _with_auxiliary(grid, name, high, peak).assign(auxiliary=name)
 
 
-def make_designs(study: Study, supply: Supply) -> pd.DataFrame:
+def make_designs(study: Study, supply: Supply, progress: Callable[[float], None]) -> pd.DataFrame:
     grid = _grid(study, supply)
+    if names := searched(study, supply):
+        found = search.search(study, supply, names, grid, progress)
+        return found.reindex(columns=list(_axes(study, supply)))
     sized = [_sized_auxiliary(study, supply, grid, name) for name in study.sizing.auxiliaries]
     return pd.concat(sized or [grid], ignore_index=True)

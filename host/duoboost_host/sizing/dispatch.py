@@ -1,6 +1,7 @@
 """Running a study's designs through the engine, and naming what comes out."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,19 @@ from duoboost_host.sizing.study import Study
 from duoboost_host.sizing.supply import YEAR_HOURS, Supply
 from duoboost_sim.files.errors import UserError
 
+Columns = Mapping[str, np.ndarray]
+
 MODES = ("full", "part", "assisted", "backup", "diesel")
 
 _WHOLE = 1_000_000  # load_range works in whole numbers
 _STEPS_AT_ONCE = 20_000_000  # a fraction of a second, between which Ctrl-C is heard
 
 
+def as_columns(designs: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {str(name): designs[name].to_numpy() for name in designs}
+
+
+@functools.cache
 def _setting(name: str) -> float:
     return defaults()[name] / 1000
 
@@ -57,12 +65,14 @@ def min_load(study: Study) -> float:
     return study.sizing.load.min_load or _setting("ro_min_load")
 
 
-def _packed(study: Study, designs: pd.DataFrame) -> np.ndarray:
-    packed = np.zeros(len(designs), DESIGN)
+def _packed(study: Study, designs: Columns) -> np.ndarray:
+    packed = np.zeros(len(designs["pv_kw"]), DESIGN)
     for name in ("pv", "wind", "hydro", "diesel"):
         packed[name] = designs[f"{name}_kw"]
     packed["battery"], packed["diesel_start"] = designs["battery_kwh"], designs["diesel_start"]
-    strategies = designs["strategy"].to_numpy()
+    rated = loads.rated_power(study.sizing.load, study.plant.ro)
+    packed["load"] = designs["ro_kw"] / rated if study.makes_water else 1
+    strategies = designs["strategy"]
     for index, name in enumerate(STRATEGIES):
         minimum, step = load_range(index, _WHOLE, round(min_load(study) * _WHOLE))
         packed["minimum"][strategies == name] = minimum / _WHOLE
@@ -79,10 +89,13 @@ def _run(study: Study, supply: Supply, designs: np.ndarray, trace: np.ndarray) -
 def operate(
     study: Study,
     supply: Supply,
-    designs: pd.DataFrame,
+    designs: Columns,
     progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, np.ndarray]:
-    """Each design's energy and water in a year, and the share of the time in each mode."""
+    """Each design's energy and water in a year, and the share of the time in each mode.
+
+    `short_m3` is what it lacks of the demand. Above zero, the tank only lasts out the weather.
+    """
     packed, batch = _packed(study, designs), max(1, _STEPS_AT_ONCE // len(supply.pv))
     rows = []
     for at in range(0, len(packed), batch):
@@ -110,14 +123,15 @@ def operate(
         "discharged_kwh": year["discharged"],
         "second_bank_kwh": year["second_bank"],
         **shares,
-        "tank_m3": np.where(total["water_short"] > 0, np.nan, total["tank"]),
+        "tank_m3": total["tank"],
+        "short_m3": year["water_short"],
     }
 
 
 def history(study: Study, supply: Supply, design: pd.DataFrame) -> pd.DataFrame:
     """One design, step by step: load_kw, water_m3, and the usable kWh in each bank."""
     trace = np.zeros((len(supply.pv), 4))
-    _run(study, supply, _packed(study, design), trace)
+    _run(study, supply, _packed(study, as_columns(design)), trace)
     trace[:, 1] *= supply.hours
     names = ["load_kw", "water_m3", "first_bank_kwh", "second_bank_kwh"]
     return pd.DataFrame(trace, index=supply.times, columns=names)

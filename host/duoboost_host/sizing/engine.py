@@ -17,12 +17,9 @@ from duoboost_sim.compiled import source_digest
 BACKUP_SHARE = 0.01
 _DREGS = 1e-12  # kWh: what rounding may leave in an empty battery
 
-DESIGN = np.dtype(
-    [
-        (name, "f8")
-        for name in ("pv", "wind", "hydro", "battery", "diesel", "diesel_start", "minimum", "step")
-    ]
-)
+# `load` scales the demand, and the water that it makes.
+_SIZES = ("pv", "wind", "hydro", "battery", "diesel", "load")
+DESIGN = np.dtype([(name, "f8") for name in (*_SIZES, "diesel_start", "minimum", "step")])
 # Sums over the run, except for the last three: the change in stored energy, the tank that the
 # water demand needs, and the water that is missing at the end.
 TOTALS = (
@@ -155,7 +152,7 @@ def _run_design(
     for t in range(len(pv)):
         from_river = min(design.hydro, river[t])
         available = design.pv * pv[t] + design.wind * wind[t] + from_river
-        rated = demand[t]
+        rated = demand[t] * design.load
         least = design.minimum * rated
         alone = available < BACKUP_SHARE * rated
         reach = held.first + held.second if alone else held.first
@@ -193,6 +190,7 @@ def _run_design(
         if offered > 0.0:
             held, took = _filled(held, room, offered * stored_per_kw)
             stored += took
+        flow *= design.load
         used, water, hydro, unused = used + load, water + flow, hydro + from_river, unused + spare
         if rules.water_demand > 0.0:  # the sequent-peak method of sizing a reservoir
             short += rules.water_demand - flow

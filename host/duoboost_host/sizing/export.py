@@ -10,7 +10,7 @@ import tomli_w
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.client.settings_file import write_settings
 from duoboost_hil.scenario.commissioning import plant_settings
-from duoboost_host.sizing import converter, loads
+from duoboost_host.sizing import converter
 from duoboost_host.sizing.dispatch import make_rules, min_load
 from duoboost_host.sizing.sweep import Sweep
 from duoboost_sim import ro
@@ -41,7 +41,7 @@ def plant_table(sweep: Sweep, design: dict[str, Any]) -> dict[str, Any]:
         "bus": _source("pv", "panel", design["pv_kw"], converter.panel_rating(plant.panel))
         | _source("wind", "turbine", design["wind_kw"], converter.turbine_rating(plant.turbine)),
         "battery": {"capacity": watt_hours, "power": max(watt_hours * rules.c_rate, 1.0)},
-        "ro": {"rated_power": loads.rated_power(study.sizing.load, plant.ro) * 1000},
+        "ro": {"rated_power": round(design["ro_kw"] * 1000, 6)},
     }
     if study.water_demand:
         tank = float(np.nan_to_num(np.ceil(design["tank_m3"] * 10) / 10))

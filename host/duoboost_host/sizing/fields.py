@@ -128,6 +128,15 @@ def sizes(default: str, meaning: str) -> Any:
     return _field(read_sizes(default), meaning, read_sizes)
 
 
+def searchable_sizes(default: str, meaning: str) -> Any:
+    """'auto' gives no sizes, and leaves them to the search."""
+
+    def read(value: Any) -> tuple[float, ...]:
+        return () if str(value).strip().lower() == "auto" else read_sizes(value)
+
+    return _field(read(default), meaning, read)
+
+
 def overridden(part: Part, table: Any, where: str, name: str) -> Part:
     """A copy of a part, and of the parts within it, with the keys of a TOML table."""
     if not isinstance(table, Mapping):

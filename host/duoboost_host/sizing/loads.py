@@ -1,6 +1,7 @@
 """Loads: an RO plant that turns power into water, or a daily profile that must be followed."""
 
 import dataclasses
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,7 @@ def rated_power(load: Load, plant: ro.RoPlant) -> float:
     return load.rated_power or plant.rated_power / 1000
 
 
+@functools.lru_cache(maxsize=8)
 def water_table(load: Load, plant: ro.RoPlant) -> np.ndarray:
     """m³/h against an even grid from no load to full load."""
     if load.profile:

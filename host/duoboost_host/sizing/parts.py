@@ -1,7 +1,7 @@
 """The [sizing] tables of a plant file.
 
 The default prices of PV, wind, battery and RO plant are those of R. Nagaraj's thesis (2019). Those
-of hydro, diesel and the tank are placeholders.
+of hydro, diesel, the stages and the tank are placeholders.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from duoboost_host.sizing.fields import (
     number,
     numbers,
     points,
+    searchable_sizes,
     sizes,
     switch,
     text,
@@ -32,7 +33,7 @@ class Priced:
 
 @dataclass(frozen=True)
 class Pv(Priced):
-    sizes: tuple[float, ...] = sizes("1:10", "kW at 1000 W/m² and 25 °C")
+    sizes: tuple[float, ...] = searchable_sizes("auto", "kW at 1000 W/m² and 25 °C")
     price: float = money(50_000, "Capital for each kW")
     model: str = choice(("converter", "linear", "luque_hegedus", "fill_factor"), "The panel model")
     tilt: float | None = number(None, 0, 90, "Degrees from flat; else the latitude, within 10-45")
@@ -50,7 +51,7 @@ class Pv(Priced):
 
 @dataclass(frozen=True)
 class Wind(Priced):
-    sizes: tuple[float, ...] = sizes("1:10", "Rated kW")
+    sizes: tuple[float, ...] = searchable_sizes("auto", "Rated kW")
     price: float = money(180_000, "Capital for each kW")
     model: str = choice(("converter", "curve", "quadratic", "rotor"), "The turbine model")
     hub_height: float = number(10, 1, 300, "Metres above the ground")
@@ -88,7 +89,7 @@ class Diesel(Priced):
 
 @dataclass(frozen=True)
 class Storage(Priced):
-    sizes: tuple[float, ...] = sizes("0.5:2:0.5", "kWh")
+    sizes: tuple[float, ...] = searchable_sizes("auto", "kWh")
     price: float = money(10_656, "Capital for each kWh")
     life: float = number(5, 0.1, 200, "Years over which the capital is recovered")
     floor: float | None = number(None, 0, 0.9, "Least state of charge; else the firmware's")
@@ -118,6 +119,13 @@ class Load(Priced):
     )
     profile_file: str = text("", "The same from a CSV or xlsx table with a column in kW or W")
     monthly: tuple[float, ...] = numbers((1,), (1, 12), "Factor on the profile for each month")
+    sizes: tuple[float, ...] = searchable_sizes("0", "kW to scale that plant to; 0 leaves it")
+
+
+@dataclass(frozen=True)
+class Stage(Priced):
+    price: float = money(2_500, "Capital for each converter stage")
+    life: float = number(10, 0.1, 200, "Years over which the capital is recovered")
 
 
 @dataclass(frozen=True)
@@ -161,3 +169,4 @@ class Sizing:
     load: Load = Load()
     tank: Tank = Tank()
     payback: Payback = Payback()
+    stage: Stage = Stage()

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from duoboost_host.sizing.costs import Columns, power_costs, require_prices
+from duoboost_host.sizing.costs import power_costs, require_prices
+from duoboost_host.sizing.dispatch import Columns
 from duoboost_host.sizing.parts import Sizing
 
 # Share of the carbon that burns, GJ in a tonne, and tonnes of carbon in a TJ.

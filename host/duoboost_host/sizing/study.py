@@ -17,6 +17,8 @@ from duoboost_sim.spec import PlantSpec, override, preset
 
 SYSTEMS = Path(__file__).parent / "systems"
 VERSION = 1
+# The thesis's sizes, for a part that has none in a sweep of given sizes.
+USUAL_SIZES = {"pv": "1:10", "wind": "1:10", "battery": "0.5:2:0.5"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,19 @@ def _laid_over(sizing: Sizing, table: Mapping[str, Any], where: str, folder: Pat
     return sizing
 
 
+def _with_open_sizes(study: Study, given: set[str], ro_rated: bool, search: bool) -> Study:
+    """Settle what no layer has `given` sizes for. A size of 0 only rules its part out."""
+    sizing, load = study.sizing, study.sizing.load
+    swept = any(any(getattr(sizing, name).sizes) for name in USUAL_SIZES)
+    if swept or sizing.auxiliaries or sizing.total_power or not search:
+        changes = {name: {"sizes": USUAL_SIZES[name]} for name in USUAL_SIZES.keys() - given}
+    else:
+        described = ro_rated or load.rated_power or load.water_curve or load.capacity
+        is_open = study.water_demand and "load" not in given and not described
+        changes = {"load": {"sizes": "auto"}} if is_open else {}
+    return dataclasses.replace(study, sizing=overridden(sizing, changes, "", "sizing"))
+
+
 def _check(study: Study) -> None:
     sizing = study.sizing
     if study.makes_water and not (sizing.load.rated_power or study.plant.ro.rated_power):
@@ -79,6 +94,13 @@ def _check(study: Study) -> None:
         raise UserError("a hydro turbine needs a river. Give sizing.hydro.flow and head.")
     if sizing.auxiliaries and not sizing.availability:
         raise UserError("auxiliaries are sized to a running time. Give --availability.")
+    searched = not all(getattr(sizing, name).sizes for name in (*USUAL_SIZES, "load"))
+    if searched and (sizing.total_power or sizing.auxiliaries):
+        raise UserError("total_power and auxiliaries need given sizes. Replace 'auto' with some.")
+    if sizing.load.sizes != (0,) and not study.makes_water:
+        raise UserError("a load profile has no RO plant to size. Leave out --ro.")
+    if not sizing.load.sizes and not study.water_demand:
+        raise UserError("the RO plant is sized to a demand for water. Give --demand.")
     if sizing.rank_by == "payback_years" and not sizing.payback.tariff:
         raise UserError("payback needs an income. Give sizing.payback.tariff.")
     volts, amps, best_volts, best_amps, cells = sizing.pv.datasheet
@@ -90,8 +112,13 @@ def load_study(
     plant_file: Path | str | None = None,
     system: str | None = None,
     changes: Iterable[Mapping[str, Any]] = (),
+    search: bool = True,
 ) -> Study:
-    """`changes` are further [sizing] tables, such as {"pv": {"sizes": "1:5"}}."""
+    """`changes` are further [sizing] tables, such as {"pv": {"sizes": "1:5"}}.
+
+    If no sizes are given they are searched for, or without `search` are the thesis's 400.
+    """
+    changes = list(changes)
     documents = [] if plant_file is None else [(Path(plant_file), read_toml(Path(plant_file)))]
     for path, document in documents:
         named = Keys(document.get("sizing", {}), f"{path}: sizing").text("system", "duoboost")
@@ -109,7 +136,8 @@ def load_study(
     for path, document in documents:
         parts = {k: v for k, v in document.items() if k not in ("version", "preset", "sizing")}
         if misplaced := set(parts) & {field.name for field in dataclasses.fields(Sizing)} - {
-            "battery"
+            "battery",
+            "stage",
         }:
             raise UserError(
                 f"{path}: '{min(misplaced)}' belongs to sizing. Write sizing.{min(misplaced)}."
@@ -119,6 +147,9 @@ def load_study(
         sizing = _laid_over(sizing, document.get("sizing", {}), str(path), path.parent)
     for table in changes:
         sizing = _laid_over(sizing, table, "the command line", Path())
+    layers = [*(document.get("sizing", {}) for _, document in documents), *changes]
+    given = {k for each in layers for k in (*USUAL_SIZES, "load") if "sizes" in each.get(k, {})}
     study = Study(base.stem, sizing, plant, merged)
+    study = _with_open_sizes(study, given, "rated_power" in merged.get("ro", {}), search)
     _check(study)
     return study

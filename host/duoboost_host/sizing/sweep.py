@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from duoboost_host.sizing import costs
-from duoboost_host.sizing.designs import make_designs
-from duoboost_host.sizing.dispatch import history, operate
-from duoboost_host.sizing.payback import payback
+from duoboost_host.sizing import costs, merit
+from duoboost_host.sizing.designs import make_designs, searched
+from duoboost_host.sizing.dispatch import as_columns, history, operate
+from duoboost_host.sizing.remarks import remarks
 from duoboost_host.sizing.study import Study
 from duoboost_host.sizing.supply import Supply, make_supply
 from duoboost_sim.files.errors import UserError
@@ -33,7 +33,7 @@ class Sweep:
 
     @property
     def rank_by(self) -> str:
-        return _measure(self.study)
+        return merit.measure(self.study)
 
     def design(self, rank: int = 1) -> dict[str, Any]:
         if not 1 <= rank <= len(self.designs):
@@ -45,10 +45,10 @@ class Sweep:
 
     def sensitivity(self, rank: int = 1) -> dict[str, tuple[float, float]]:
         """The ranked figure with each price 30% lower and higher, the weightiest first."""
-        columns = _columns(self.designs.iloc[rank - 1 : rank])
+        columns = as_columns(self.designs.iloc[rank - 1 : rank])
         low, high = (
             {
-                key: float(_money(study, columns)[self.rank_by][0])
+                key: float(merit.money(study, columns)[self.rank_by][0])
                 for key, study in costs.varied_prices(self.study, 1 + sign * costs.SENSITIVITY)
             }
             for sign in (-1, 1)
@@ -58,53 +58,27 @@ class Sweep:
         return {key: (low[key], high[key]) for key in moved}
 
 
-def _columns(designs: pd.DataFrame) -> dict[str, np.ndarray]:
-    return {str(name): designs[name].to_numpy() for name in designs}
-
-
-def _measure(study: Study) -> str:
-    if study.sizing.rank_by != "auto":
-        return study.sizing.rank_by
-    if study.water_demand:
-        return "annual_cost"
-    if study.sizing.payback.tariff:
-        return "payback_years"
-    return "cost_of_water" if study.makes_water else "cost_of_energy"
-
-
-def _money(study: Study, columns: costs.Columns) -> dict[str, np.ndarray]:
-    figures = costs.price(study, columns)
-    return figures | payback(study.sizing, columns) if study.sizing.payback.tariff else figures
-
-
-def _meets(study: Study, columns: costs.Columns) -> np.ndarray:
-    largest = study.sizing.tank.largest
-    if largest is None:
-        largest = study.plant.ro.tank or np.inf
-    return (columns["availability"] >= study.sizing.availability - 1e-9) & (
-        columns["tank_m3"] <= largest
-    )
-
-
 def evaluate(
     study: Study, supply: Supply, progress: Callable[[float], None] = lambda share: None
 ) -> pd.DataFrame:
     """The ranked designs. Those that miss a requirement come last, the nearest to it first."""
-    designs = make_designs(study, supply)
-    columns = _columns(designs) | operate(study, supply, designs, lambda share: progress(share / 2))
+    begun = 0.7 * bool(searched(study, supply))
+    half = (1 - begun) / 2
+    designs = as_columns(make_designs(study, supply, lambda share: progress(share * begun)))
+    columns = merit.assess(study, supply, designs, lambda share: progress(begun + share * half))
     columns["constant_load_energy_kwh"] = columns["energy_kwh"]
     if (columns["strategy"] != "constant").any():
-        fixed = designs.assign(strategy="constant")
-        again = operate(study, supply, fixed, lambda share: progress(0.5 + share / 2))
+        fixed = designs | {"strategy": np.full(len(designs["strategy"]), "constant")}
+        again = operate(study, supply, fixed, lambda share: progress(1 - half + share * half))
         columns["constant_load_energy_kwh"] = again["energy_kwh"]
-    columns |= _money(study, columns)
+    columns |= merit.money(study, columns)
     made, spent = (np.sum([columns[name] for name in names], axis=0) for names in (SOURCES, SINKS))
     columns["balance_error"] = (made - spent) / np.maximum(made, 1.0)
-    columns["meets"] = _meets(study, columns)
+    columns["meets"] = merit.meets(study, columns)
     nearness = columns["water_m3"] if study.water_demand else columns["availability"]
-    merit = np.where(columns["meets"], columns[_measure(study)], -nearness)
+    worth = np.where(columns["meets"], columns[merit.measure(study)], -nearness)
     order = np.lexsort(
-        (columns["annual_cost"], np.nan_to_num(merit, nan=np.inf), ~columns["meets"])
+        (columns["annual_cost"], np.nan_to_num(worth, nan=np.inf), ~columns["meets"])
     )
     ranked = {name: values[order] for name, values in columns.items()}
     return pd.DataFrame({"rank": np.arange(1, len(order) + 1)} | ranked)
@@ -121,27 +95,11 @@ def _without_unmeasured(study: Study, weather: Weather) -> Study:
     return dataclasses.replace(study, sizing=sizing)
 
 
-def _at_the_edge(study: Study, designs: pd.DataFrame) -> str:
-    """Such as 'the most PV and the least wind'. Nothing is less than a size of zero."""
-    sizing, best = study.sizing, designs.iloc[0]
-    axes = (("PV", "pv_kw", sizing.pv), ("wind", "wind_kw", sizing.wind))
-    return " and ".join(
-        f"the {word} {name}"
-        for name, column, part in (*axes, ("battery", "battery_kwh", sizing.battery))
-        for word, edge in (("least", part.sizes[0]), ("most", part.sizes[-1]))
-        if len(part.sizes) > 1 and best[column] == edge > 0
-    )
-
-
 def size(
     study: Study, weather: Weather, progress: Callable[[float], None] = lambda share: None
 ) -> Sweep:
     study = _without_unmeasured(study, weather)
     supply = make_supply(study, weather)
     designs = evaluate(study, supply, progress)
-    notes = [*weather.notes, *supply.notes]
-    if not designs["meets"].to_numpy().any():
-        notes.append("No design meets the requirements; the nearest come first. Try larger sizes.")
-    elif edges := _at_the_edge(study, designs):
-        notes.append(f"The best design has {edges} that was tried; a wider range may do better.")
-    return Sweep(study, weather, supply, designs, tuple(notes))
+    notes = (*weather.notes, *supply.notes, *remarks(study, supply, designs))
+    return Sweep(study, weather, supply, designs, notes)
