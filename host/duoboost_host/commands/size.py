@@ -26,7 +26,7 @@ def register(app: typer.Typer) -> None:
 
 
 def _sizes(meaning: str) -> Any:
-    return typer.Option(help=f"{meaning}: 5, or 1,2,5, or FIRST:LAST[:STEP].", metavar="SIZES")
+    return typer.Option(help=f"{meaning}: 5, or 1,2,5, FIRST:LAST[:STEP] or auto.", metavar="SIZES")
 
 
 def _print_system(name: str | None) -> None:
@@ -104,8 +104,9 @@ def size(
         "out/size"
     ),
     as_json: Json = False,
+    ro: Annotated[str | None, _sizes("kW of RO plant")] = None,
 ) -> None:
-    """Rank plant designs on a site's weather. Exit 1 if none meets the requirements."""
+    """Find the cheapest plant for a site's weather, or rank given sizes. Exit 1 if none will do."""
     from duoboost_host import sizing
     from duoboost_host.sizing import results, summary
     from duoboost_sim.weather import read_weather
@@ -114,6 +115,7 @@ def size(
         "pv.sizes": pv,
         "wind.sizes": wind,
         "battery.sizes": battery,
+        "load.sizes": ro,
         "tank.demand": demand,
         "tank.largest": tank,
         "availability": availability,
@@ -123,9 +125,8 @@ def size(
         "currency": currency,
         "exchange_rate": exchange_rate,
     }
-    study = sizing.load_study(
-        plant, system, [_nested(flags | dict(map(_assigned, assignments or [])))]
-    )
+    changes = _nested(flags | dict(map(_assigned, assignments or [])))
+    study = sizing.load_study(plant, system, [changes], search=not train)  # a network needs a grid
     results.refuse_overwriting(out, [Path(weather), *([plant] if plant else [])])
     with progress_bar() as show:
         show("Reading the weather", 0)

@@ -109,4 +109,6 @@ def stage_watts(study: Study, source: str) -> float:
     """The rating of the panel or turbine that one stage takes; 0 for a source of another model."""
     if getattr(study.sizing, source).model != "converter":
         return 0.0
-    return panel_rating(study.plant.panel) if source == "pv" else turbine_rating(study.plant.turbine)
+    return (
+        panel_rating(study.plant.panel) if source == "pv" else turbine_rating(study.plant.turbine)
+    )

@@ -1,4 +1,4 @@
-"""The designs to try: a grid of sizes, those that a search finds, and auxiliaries sized to a running time."""
+"""The designs to try: a grid, what a search finds, or auxiliaries sized to a running time."""
 
 import math
 from collections.abc import Callable

@@ -1,11 +1,17 @@
 """A finished sweep with its chosen design, and how its figures are worded wherever they appear."""
 
+import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from duoboost_host.sizing import alternatives
+from duoboost_host.sizing.bill import Line, bill_of_parts
+from duoboost_host.sizing.designs import searched
 from duoboost_host.sizing.neural import Fit
+from duoboost_host.sizing.poor_year import PoorYear, poor_year
 from duoboost_host.sizing.sweep import Sweep
 
 # Each column's name and unit; ¤ stands for the currency.
@@ -16,6 +22,7 @@ LABELS = {
     "hydro_kw": ("Hydro", "kW"),
     "diesel_kw": ("Diesel", "kW"),
     "battery_kwh": ("Battery", "kWh"),
+    "ro_kw": ("RO", "kW"),
     "strategy": ("Load", ""),
     "energy_kwh": ("Energy", "kWh/yr"),
     "constant_load_energy_kwh": ("Constant", "kWh/yr"),
@@ -43,7 +50,7 @@ def shown(column: str, value: Any) -> str:
         return f"{100 * value:.1f}"
     if abs(value) >= 1000:
         return f"{value:,.0f}"
-    if column in SIZES or column == "rank" or value == 0:
+    if column in (*SIZES, "ro_kw", "rank") or value == 0:
         return f"{value:.4g}"
     return f"{value:.{3 if abs(value) < 1 else 2 if abs(value) < 100 else 1}f}"
 
@@ -70,6 +77,22 @@ class Outcome:
     def design(self) -> dict[str, Any]:
         return self.sweep.design(self.rank)
 
+    @functools.cached_property
+    def kinds(self) -> dict[str, int]:
+        return alternatives.best_of_each_kind(self.sweep.designs)
+
+    @functools.cached_property
+    def levels(self) -> dict[float, int]:
+        return alternatives.cheapest_by_availability(self.sweep.designs)
+
+    @functools.cached_property
+    def bill(self) -> list[Line]:
+        return bill_of_parts(self.sweep, self.rank)
+
+    @functools.cached_property
+    def poor(self) -> PoorYear:
+        return poor_year(self.sweep, [self.rank, *self.kinds.values(), *self.levels.values()])
+
     def unit(self, column: str) -> str:
         return LABELS[column][1].replace("¤", self.sweep.study.sizing.currency)
 
@@ -90,6 +113,8 @@ class Outcome:
             }
         if study.water_demand:
             wanted.add("tank_m3")
+        if len(study.sizing.load.sizes) != 1:
+            wanted.add("ro_kw")
         if study.sizing.payback.tariff:
             wanted |= {"capital", "running_cost", "fuel_saved_t", "co2_avoided_t", "payback_years"}
         return [name for name in LABELS if name in wanted]
@@ -97,9 +122,12 @@ class Outcome:
     def rows(self, count: int) -> list[list[str]]:
         """The best designs, and the chosen one. A star marks one that misses a requirement."""
         ranks = sorted({*range(1, min(count, len(self.sweep.designs)) + 1), self.rank})
+        return self.cells(ranks, self.columns())
+
+    def cells(self, ranks: Iterable[int], columns: list[str]) -> list[list[str]]:
         rows = []
         for design in map(self.sweep.design, ranks):
-            rows.append([shown(name, design[name]) for name in self.columns()])
+            rows.append([shown(name, design[name]) for name in columns])
             rows[-1][0] += "" if design["meets"] else "*"
         return rows
 
@@ -123,6 +151,7 @@ class Outcome:
         )
         wanted += [f"supply {study.water_demand:g} m³ every day"] * bool(study.water_demand)
         count = f"{len(designs):,} designs, ranked by {self.sweep.rank_by.replace('_', ' ')}."
+        count = "A search tried " * bool(searched(study, self.sweep.supply)) + count
         return count + (
             f" {designs['meets'].sum():,} of them {' and '.join(wanted)}." if wanted else ""
         )

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from duoboost_host.reports.page import COLOURS, plot_text
+from duoboost_host.sizing.designs import searched
+from duoboost_host.sizing.merit import largest_tank
 from duoboost_host.sizing.neural import Fit
 from duoboost_host.sizing.outcome import Outcome, described
 
 Figure = dict[str, Any]
 
 _MOST_POINTS = 3000
+_DEAREST = 2  # times the chosen design
 _LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0}
 _GREY = "#b4bcc4"
 
@@ -35,12 +38,18 @@ def unbeaten(designs: pd.DataFrame, cost: str) -> pd.DataFrame:
 
 def _names(designs: pd.DataFrame) -> list[str]:
     return [
-        f"#{row['rank']}: {described(row)}, {row['strategy']}" for row in designs.to_dict("records")
+        f"#{row['rank']}: {described(row)}, {row['strategy']}"
+        + f" {row['ro_kw']:g} kW RO plant" * bool(row["ro_kw"])
+        for row in designs.to_dict("records")
     ]  # type: ignore[arg-type]
 
 
 def cost_against_availability(outcome: Outcome) -> Figure:
-    designs, cost = outcome.sweep.designs, outcome.sweep.rank_by
+    sweep, chosen = outcome.sweep, outcome.sweep.designs.iloc[outcome.rank - 1 : outcome.rank]
+    designs, cost = sweep.designs, sweep.rank_by
+    if searched(sweep.study, sweep.supply):  # whose first guesses would flatten the rest
+        designs = designs.loc[designs[cost] <= _DEAREST * chosen[cost].max()]
+    supplying = designs.loc[designs["tank_m3"] <= largest_tank(sweep.study)]
 
     def points(
         name: str, rows: pd.DataFrame, marker: dict[str, Any], **more: Any
@@ -65,12 +74,12 @@ def cost_against_availability(outcome: Outcome) -> Figure:
         points("Design", some.loc[some["meets"]], {"size": 6, "color": COLOURS[4]}),
         points(
             "Unbeaten on both",
-            unbeaten(designs, cost),
+            unbeaten(supplying, cost),
             {"size": 6, "color": COLOURS[0]},
             mode="lines+markers",
         ),
         points("Best five", designs.loc[designs["meets"]].iloc[:5], ring),
-        points("Chosen", designs.iloc[outcome.rank - 1 : outcome.rank], star),
+        points("Chosen", chosen, star),
     ]
     wide = bool(designs[cost].max() > 8 * designs[cost].min() > 0)
     axis = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if wide else {}

@@ -30,10 +30,10 @@ class PoorYear:
 
 def _part(supply: Supply, kept: np.ndarray) -> Supply:
     series = {n: getattr(supply, n)[kept] for n in ("times", "pv", "wind", "river", "demand")}
-    made = {
-        f"{n}_made": getattr(supply, f"{n}_made") * series[n].sum() / (getattr(supply, n).sum() or 1)
-        for n in ("pv", "wind")
-    }
+    made = {}
+    for name in ("pv", "wind"):
+        share = series[name].sum() / (getattr(supply, name).sum() or 1)
+        made[f"{name}_made"] = share * getattr(supply, f"{name}_made")
     return dataclasses.replace(supply, **series, **made)
 
 
@@ -48,10 +48,8 @@ def _years(supply: Supply) -> dict[str, Supply]:
             begin, end = (start + pd.DateOffset(years=number + more) for more in (0, 1))
             kept = np.asarray((supply.times >= begin) & (supply.times < end))
             if kept.sum() * supply.hours >= _LEAST_COVER * YEAR_HOURS:
-                whole = begin.day_of_year == 1
-                years[str(begin.year) if whole else f"the year from {begin:%Y-%m-%d}"] = _part(
-                    supply, kept
-                )
+                name = f"{begin:%Y}" if begin.day_of_year == 1 else f"the year from {begin.date()}"
+                years[name] = _part(supply, kept)
         return years
 
     day = first.normalize()
@@ -68,9 +66,11 @@ def poor_year(sweep: Sweep, ranks: Sequence[int]) -> PoorYear:
     """The worst year is that in which the first of `ranks` gives least."""
     study, bought = sweep.study, as_columns(sweep.designs.iloc[[rank - 1 for rank in ranks]])
     if len(years := _years(sweep.supply)) > 1:
-        years = {f"{name}, the worst of {len(years)} years": each for name, each in years.items()}
+        years = {
+            f"in {name}, the worst of {len(years)} years": each for name, each in years.items()
+        }
     else:
-        years = {f"{LESS:.0%} less sun and wind speed": _dimmed(sweep)}
+        years = {f"with {LESS:.0%} less sun and wind speed": _dimmed(sweep)}
     runs = {name: merit.assess(study, supply, bought) for name, supply in years.items()}
     output = "water_m3" if study.makes_water else "energy_kwh"
     name = min(runs, key=lambda name: runs[name][output][0])

@@ -1,5 +1,6 @@
 """What `duoboost size` leaves in its folder: CSV, JSON, the report, the design and a network."""
 
+import dataclasses
 import json
 import math
 import shutil
@@ -7,7 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from duoboost_host.sizing import export, neural
+from duoboost_hil.results.result import plain
+from duoboost_host.sizing import bill, export, neural
 from duoboost_host.sizing.outcome import Outcome
 from duoboost_host.sizing.report import write_report
 from duoboost_host.sizing.sweep import Sweep
@@ -16,7 +18,13 @@ from duoboost_sim.weather import WeatherOptions
 
 VERSION = 1
 
-_WRITTEN = ("designs.csv", "designs.json", "network.json", *(f"design/{n}" for n in export.FILES))
+_WRITTEN = (
+    "designs.csv",
+    "designs.json",
+    "parts.csv",
+    "network.json",
+    *(f"design/{n}" for n in export.FILES),
+)
 
 
 def refuse_overwriting(folder: Path, inputs: list[Path]) -> None:
@@ -54,6 +62,13 @@ def _heading(outcome: Outcome) -> dict[str, Any]:
             k: list(map(_finite, v)) for k, v in sweep.sensitivity(outcome.rank).items()
         },
         "notes": outcome.notes,
+        "parts": [dataclasses.asdict(line) for line in outcome.bill],
+        "best_of_each_kind": outcome.kinds,
+        "cheapest_by_availability": outcome.levels,
+        "poor_year": {
+            "weather": outcome.poor.name,
+            "designs": [plain({"rank": k} | v) for k, v in outcome.poor.designs.items()],
+        },
     }
     if fit is not None:
         heading["network"] = {
@@ -99,6 +114,7 @@ def write_results(
     outcome = Outcome(sweep, rank, folder, exported, fit, tuple(notes))
     sweep.designs.to_csv(folder / "designs.csv", index=False, float_format="%.8g")
     _write_json(outcome)
+    bill.write_bill(folder / "parts.csv", outcome.bill)
     if fit is not None:
         neural.write_network(folder / "network.json", fit.network)
     write_report(outcome)

@@ -34,7 +34,7 @@ _ROUGH = {
 }
 _CLOSE = 2e-4  # a share of the cost that is not worth seeking
 _USELESS = 1e3  # the score of a design with no cost of water or energy
-_WEIGHTS = (1.0, 10.0)  # on a miss, tried in turn until nothing is missed
+_WEIGHTS = (1.0, 10.0, 100.0)  # on a miss, tried in turn while it shrinks
 _RESTARTS = 3
 _STEPS = 8  # among the sizes that can be bought
 
@@ -51,7 +51,7 @@ def _unit(study: Study, name: str, scale: float) -> float:
     """The step between sizes: a panel or turbine with its stage, or a round number."""
     if name in ("pv_kw", "wind_kw") and (watts := stage_watts(study, name.removesuffix("_kw"))):
         return watts / 1000
-    return max(10.0 ** math.floor(math.log10(scale / (200 if name == "ro_kw" else 20))), 0.001)
+    return max(10.0 ** math.floor(math.log10(scale / (200 if name == "ro_kw" else 10))), 0.001)
 
 
 class _Search:
@@ -154,11 +154,14 @@ class _Search:
         return point
 
     def improve(self, point: np.ndarray, least: np.ndarray, free: np.ndarray, level: float) -> None:
+        last = math.inf
         for weight in _WEIGHTS:
             point = self._descend(point, least, free, (level, weight))
             point = self._settle(point, least, free, (level, weight))
-            if not 0 < self._missed(self.tried[tuple(point.tolist())], level) < 0.5:
+            missed = self._missed(self.tried[tuple(point.tolist())], level)
+            if not 0 < missed < 0.9 * last:
                 break
+            last = missed
 
     def kinds(self) -> Iterator[np.ndarray]:
         """Which sizes are above zero. A plant has a source, if it can."""

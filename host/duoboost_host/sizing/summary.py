@@ -1,20 +1,39 @@
 """A sweep in the terminal."""
 
 from duoboost_host.reports.terminal import printable
-from duoboost_host.sizing.outcome import LABELS, Outcome, described
+from duoboost_host.sizing import wording
+from duoboost_host.sizing.outcome import Outcome
+
+
+def _print_table(table: wording.Table, words: tuple[int, ...] = ()) -> None:
+    """The columns of `words` are set flush left."""
+    names = [name.removesuffix(" cost") for name in table.names]
+    lines = [names, table.units, *table.rows]
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if column in words else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+    if any(cell.endswith("*") for row in table.rows for cell in row):
+        print("* misses a requirement")
+    print()
 
 
 def print_summary(outcome: Outcome, top: int) -> None:
-    columns, rows = outcome.columns(), outcome.rows(top)
-    names = [LABELS[name][0].removesuffix(" cost").partition(" ")[0] for name in columns]
-    table = [names, [outcome.unit(name) for name in columns], *rows]
-    widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
     print(outcome.requirements(), end="\n\n")
-    for row in table:
-        print(" ".join(cell.rjust(width + 1) for cell, width in zip(row, widths, strict=True))[1:])
-    if any(row[0].endswith("*") for row in rows):
-        print("* misses a requirement")
-    print(f"\nChosen:  {described(outcome.design)}")
+    _print_table(wording.ranking(outcome, top))
+    if len(outcome.kinds) > 1:
+        _print_table(wording.compared(outcome, "Best of each kind", outcome.kinds), (0,))
+    if outcome.sweep.design()["meets"]:
+        _print_table(wording.bill(outcome), (0, 2))
+        print(f"Chosen:  {wording.plant(outcome)}")
+        print(f"Costs:   {wording.cost(outcome)}")
+        print(f"Gives:   {wording.output(outcome)}")
+        print(f"Poorer:  {wording.in_a_poor_year(outcome)}")
+    else:
+        print(f"Nearest: {wording.plant(outcome)}")
     print("Time:    " + ", ".join(f"{k.lower()} {v:.0%}" for k, v in outcome.modes().items()))
     if outcome.fit:
         print(f"Network: {outcome.network_error()} In {outcome.folder / 'network.json'}")
