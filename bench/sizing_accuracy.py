@@ -13,6 +13,7 @@ from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
 from duoboost_host.sizing import load_study, size
 from duoboost_host.sizing.export import export_design, scenario_table
+from duoboost_host.sizing.outcome import described
 from duoboost_host.sizing.supply import make_supply
 from duoboost_sim.panel import Panel
 from duoboost_sim.spec import PlantSpec
@@ -24,7 +25,6 @@ from tools.outside_data import DATA
 YEARS = ("pvlib:723170TYA.CSV", "pvlib:703165TY.csv", "pvlib:12839.tm2")
 MATCHED_MODULE = "Mitsubishi_Electric_PV_UJ224G6"
 LYNGBY = WeatherOptions(latitude=55.79, longitude=12.52)
-VILLAGE = {"pv": {"sizes": 5}, "wind": {"sizes": 1}, "battery": {"sizes": 2}}
 
 
 def matched_panel(plant: PlantSpec, weather: Weather) -> PlantSpec:
@@ -93,7 +93,10 @@ def main() -> bool:
     if not (file := DATA / "weather/dtu_1min_2024_04.csv").exists():
         print(f"Water against HIL is not measured: {file} is absent. Set DUOBOOST_DATA.")
         return False
-    sized, run = water(file, LYNGBY, 7, VILLAGE)
-    print(f"Water in a week of one-minute weather: sizing {sized:.2f} m³, HIL {run:.2f} m³")
-    print(f"  {sized / run - 1:+.1%} (within 5%)")
-    return met and abs(sized / run - 1) <= 0.05
+    best = size(load_study(), read_weather(file, LYNGBY)).design()
+    sizes = {"pv": best["pv_kw"], "wind": best["wind_kw"], "battery": best["battery_kwh"]}
+    print(f"The default design for a month of one-minute weather: {described(best)}")
+    sized, run = water(file, LYNGBY, 7, {name: {"sizes": each} for name, each in sizes.items()})
+    print(f"Water in its first week: sizing {sized:.2f} m³, HIL {run:.2f} m³")
+    print(f"  {sized / run - 1:+.1%} (within 2%)")
+    return met and abs(sized / run - 1) <= 0.02

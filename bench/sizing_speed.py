@@ -47,7 +47,7 @@ def peer(supply: Supply, sizes: np.ndarray) -> None:
 
 
 def main() -> bool:
-    weather, study = read_weather("pvlib:723170TYA.CSV"), load_study()
+    weather, study = read_weather("pvlib:723170TYA.CSV"), load_study(search=False)
     sweep = size(study, weather)
     count, supply = len(sweep.designs), make_supply(study, weather)
     whole = cpu_seconds(lambda: size(study, weather))

@@ -54,12 +54,14 @@ def _grid(study: Study, supply: Supply) -> pd.DataFrame:
     axes = {name: values for name, values in _axes(study, supply).items() if values}
     count = math.prod(map(len, axes.values())) * max(1, len(study.sizing.auxiliaries))
     runs = count * (_HALVINGS if study.sizing.auxiliaries else 1)
+    cure = "Try fewer sizes"
     if searched(study, supply):
         count = runs = count * search.TRIALS
+        cure += f": the search counts as {search.TRIALS:,} for each given combination"
     if count > MAX_DESIGNS or runs * len(supply.pv) > MAX_DESIGN_STEPS:
         raise UserError(
             f"{count:,} designs over {len(supply.pv):,} steps pass the limit of {MAX_DESIGNS:,} "
-            f"designs, or of {MAX_DESIGN_STEPS:.0e} steps in all. Try fewer sizes."
+            f"designs, or of {MAX_DESIGN_STEPS:.0e} steps in all. {cure}."
         )
     places = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
     grid = pd.DataFrame(

@@ -46,6 +46,11 @@ def largest_tank(study: Study) -> float:
     return (study.plant.ro.tank or np.inf) if largest is None else largest
 
 
+def installed(designs: Columns) -> np.ndarray:
+    """kW of all the sources."""
+    return np.sum([designs[name] for name in SOURCE_SIZES], axis=0)
+
+
 def least_load(study: Study, designs: Columns) -> np.ndarray:
     """kW, for a pump turned right down or for the smallest train."""
     share = np.where(designs["strategy"] == "modular", 1 / TRAIN_STEPS, min_load(study))
@@ -58,8 +63,7 @@ def works(study: Study, columns: Columns) -> np.ndarray:
     serves = columns["water_m3" if study.makes_water else "energy_kwh"] > 0
     if study.water_demand or study.sizing.availability:
         return serves
-    installed = sum(columns[name] for name in SOURCE_SIZES)
-    return serves & (installed >= least_load(study, columns) - 1e-9)
+    return serves & (installed(columns) >= least_load(study, columns) - 1e-9)
 
 
 def meets(study: Study, columns: Columns) -> np.ndarray:

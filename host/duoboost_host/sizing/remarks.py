@@ -1,7 +1,9 @@
 """What a reader should know about a ranking: why nothing will do, or why to doubt its best."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from duoboost_host.sizing import costs, merit, search
@@ -22,7 +24,7 @@ _NOTABLE_SHARE = 0.02
 def _why_none_works(study: Study, supply: Supply, columns: Columns) -> str:
     peak = float(supply.demand.max())
     least = float(merit.least_load(study, columns).min()) or peak
-    installed = float(sum(columns[name] for name in merit.SOURCE_SIZES).max())
+    installed = float(merit.installed(columns).max())
     if not study.makes_water:
         return f"No design ever runs the load of up to {peak:g} kW. Give larger sizes, or none."
     if trickle := columns["water_m3"].max() / 365:
@@ -42,19 +44,19 @@ def _why_none_meets(study: Study, supply: Supply, designs: pd.DataFrame) -> str:
     columns = as_columns(designs)
     if not merit.works(study, columns).any():
         return _why_none_works(study, supply, columns)
-    tanks, largest = designs["tank_m3"].dropna(), merit.largest_tank(study)
-    if tanks.empty:
-        why = f"none makes over {designs['water_m3'].max() / 365:,.3g} m³ a day"
-    elif tanks.min() > largest:
-        why = f"none does with a tank under {tanks.min():,.3g} m³"
+    tanks, largest = columns["tank_m3"], merit.largest_tank(study)
+    if np.isnan(tanks).all():
+        why = f"none makes over {designs['water_m3'].max() / 365:,.4g} m³ a day"
+    elif np.nanmin(tanks) > largest:
+        why = f"none does with a tank under {np.nanmin(tanks):,.4g} m³"
     else:
-        fitting = designs.loc[designs["tank_m3"] <= largest, "availability"]
+        fitting = columns["availability"][tanks <= largest]
         why = f"none runs over {fitting.max():.1%} of the time"
     cure = "Ask for less" if searched(study, supply) else "Try larger sizes"
-    return f"No design meets the requirements: {why}. The nearest come first. {cure}."
+    return f"No design meets the requirements: of those tried, {why}. The nearest come first. {cure}."
 
 
-def _edges(study: Study, supply: Supply, best: pd.Series) -> Iterator[str]:
+def _edges(study: Study, supply: Supply, best: dict[str, Any]) -> Iterator[str]:
     """Nothing is less than a size of zero."""
     edges, flags = [], []
     for name, column, key, flag in _AXES:
@@ -72,7 +74,7 @@ def _edges(study: Study, supply: Supply, best: pd.Series) -> Iterator[str]:
 
 
 def remarks(study: Study, supply: Supply, designs: pd.DataFrame) -> Iterator[str]:
-    best = designs.iloc[0]
+    best = designs.iloc[0].to_dict()
     if not best["meets"]:
         yield _why_none_meets(study, supply, designs)
         return

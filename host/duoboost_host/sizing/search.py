@@ -9,7 +9,7 @@ sizes that can be bought. A requirement that is missed counts as a cost.
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,11 @@ def _unit(study: Study, name: str, scale: float) -> float:
     return max(10.0 ** math.floor(math.log10(scale / (200 if name == "ro_kw" else 10))), 0.001)
 
 
+class _Goal(NamedTuple):
+    level: float  # of availability
+    weight: float  # on a miss
+
+
 class _Search:
     """A point is an array of how many units there are of each of `names`."""
 
@@ -96,18 +101,18 @@ class _Search:
 
     @staticmethod
     def _missed(figures: np.ndarray, level: float) -> float:
-        """Near 100%, it is each halving of the time off that costs the same."""
+        """Time off counts by its logarithm, since each halving of it costs about the same."""
         off, allowed = 1.002 - figures[2], 1.002 - level + 1e-9
         return figures[1] + max(math.log(off / allowed), 0)
 
-    def best(self, points: Any, level: float, weight: float = 1e6) -> np.ndarray:
+    def _best(self, points: Any, level: float, weight: float = 1e6) -> np.ndarray:
         def score(key: tuple[float, ...]) -> float:
             return self.tried[key][0] + weight * self._missed(self.tried[key], level)
 
         return np.array(min(self._buy(points), key=score))
 
     def _simplex(
-        self, start: np.ndarray, free: np.ndarray, least: np.ndarray, goal: Any, reach: float
+        self, start: np.ndarray, free: np.ndarray, least: np.ndarray, goal: _Goal, reach: float
     ) -> tuple[np.ndarray, float]:
         """The best point, in fractions of a unit along the `free` axes, and its score."""
         level, weight = goal
@@ -129,9 +134,11 @@ class _Search:
         found = minimize(score, logs, method="Nelder-Mead", options=options)
         return point(found.x), found.fun
 
-    def _descend(self, point: np.ndarray, least: np.ndarray, free: np.ndarray, goal: Any) -> Any:
+    def _descend(
+        self, point: np.ndarray, least: np.ndarray, free: np.ndarray, goal: _Goal
+    ) -> np.ndarray:
         """A simplex can flatten against a requirement, so it is begun again while that helps."""
-        last, bound = math.inf, goal[0] or self._study.water_demand
+        last, bound = math.inf, goal.level or self._study.water_demand
         for _ in range(_RESTARTS if bound else 1):
             point, score = self._simplex(point, free, least, goal, 0.4)
             if last - score < 5 * _CLOSE:
@@ -139,7 +146,9 @@ class _Search:
             last = score
         return point
 
-    def _settle(self, point: np.ndarray, least: np.ndarray, free: np.ndarray, goal: Any) -> Any:
+    def _settle(
+        self, point: np.ndarray, least: np.ndarray, free: np.ndarray, goal: _Goal
+    ) -> np.ndarray:
         """Whole panels and turbines first, with the other sizes making up for their rounding."""
         point = np.where(self._coarse, np.round(point), point)
         if (rest := free & ~self._coarse).any() and (free & self._coarse).any():
@@ -147,17 +156,20 @@ class _Search:
         point = np.round(point)
         moves = np.array(list(itertools.product(*[(0, -1, 1) if on else (0,) for on in free])))
         for _ in range(_STEPS):
-            better = self.best(np.clip(point + moves, least, self._most), goal[0])
+            better = self._best(np.clip(point + moves, least, self._most), goal.level)
             if (better == point).all():
                 break
             point = better
         return point
 
-    def improve(self, point: np.ndarray, least: np.ndarray, free: np.ndarray, level: float) -> None:
+    def _improve(
+        self, point: np.ndarray, least: np.ndarray, free: np.ndarray, level: float
+    ) -> None:
+        """Move the `free` sizes, to no fewer than `least` units. What it finds is in `tried`."""
         last = math.inf
         for weight in _WEIGHTS:
-            point = self._descend(point, least, free, (level, weight))
-            point = self._settle(point, least, free, (level, weight))
+            point = self._descend(point, least, free, _Goal(level, weight))
+            point = self._settle(point, least, free, _Goal(level, weight))
             missed = self._missed(self.tried[tuple(point.tolist())], level)
             if not 0 < missed < 0.9 * last:
                 break
@@ -174,17 +186,18 @@ class _Search:
         level = self._study.sizing.availability
         rough = np.array(list(itertools.product(*(_ROUGH[name] for name in self._names))))
         grid = np.maximum(np.round(rough * self._scale / self._units), 1) * kind
-        start = self.best(grid, level, _WEIGHTS[0])
+        start = self._best(grid, level, _WEIGHTS[0])
         if kind.any() and self.tried[tuple(start.tolist())][0] < _USELESS:
-            self.improve(start, kind * 1.0, kind, level)
+            self._improve(start, kind * 1.0, kind, level)
 
     def search_levels(self) -> None:
+        """For each that the cheapest design does not reach, with any mix of parts."""
         for level in LEVELS:
-            cheapest = self.best(list(self.tried), self._study.sizing.availability)
+            cheapest = self._best(list(self.tried), self._study.sizing.availability)
             figures = self.tried[tuple(cheapest.tolist())]
             if figures[2] < level and not self._missed(figures, self._study.sizing.availability):
-                start = self.best(list(self.tried), level, _WEIGHTS[0])
-                self.improve(start, ~self._optional * 1.0, np.ones(len(start), bool), level)
+                start = self._best(list(self.tried), level, _WEIGHTS[0])
+                self._improve(start, ~self._optional * 1.0, np.ones(len(start), bool), level)
 
 
 def search(

@@ -40,8 +40,8 @@ def test_weather_prints_its_totals(capsys):
     assert "at 3 m" in duoboost(capsys, "weather", "week.csv", "--wind-height", "3").stdout
 
 
-def test_the_default_sweep_is_the_400_sizes_in_json_and_csv(capsys):
-    document = sized(capsys)
+def test_a_sweep_is_the_400_sizes_in_json_and_csv(capsys):
+    document = sized(capsys, "--pv", "1:10")
     designs = pd.DataFrame(document["designs"])
     assert len(designs.drop_duplicates(["pv_kw", "wind_kw", "battery_kwh"])) == 400
     assert (designs["energy_kwh"] >= designs["constant_load_energy_kwh"]).all()
@@ -82,6 +82,36 @@ def test_weather_without_wind_sizes_no_turbine_and_says_so(capsys):
     document = sized(capsys, "--wind-column", "none")
     assert {design["wind_kw"] for design in document["designs"]} == {0}
     assert "no wind speed" in document["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "why"),
+    [
+        ("--pv 0.2 --wind 0.2", "0.4 kW of sources can never run a pump that needs 0.5 kW"),
+        ("--pv 0.2 --wind 0.2 --battery 0", "No design makes water: the pump needs 0.5 kW"),
+        ("--pv 0.6 --wind 0 --battery 0", "No design makes water: the pump needs 0.5 kW"),
+        ("--pv 0 --wind 0", "No design makes water"),
+        ("--pv 0 --wind 0 --battery 0 --system nsukka", "No design ever runs the load"),
+    ],
+)
+def test_a_plant_that_makes_no_water_exits_1_and_says_why(capsys, sizes, why):
+    run = duoboost(capsys, "size", "week.csv", *sizes.split())
+    assert run.returncode == 1 and why in run.stdout and "Chosen" not in run.stdout
+
+
+def test_the_searched_design_is_billed_exported_and_reported(capsys):
+    document = sized(capsys, "--demand", "6")
+    best, parts = document["designs"][0], pd.read_csv("out/size/parts.csv", index_col="part")
+    plant = load_scenario(Path("out/size/design/scenario.toml")).plant
+    assert plant.ro.rated_power == approx(1000 * best["ro_kw"]) and best["ro_kw"] < 1
+    assert plant.bus.pv_stages == best["pv_stages"] == parts["quantity"]["Converter"]
+    assert 0 <= plant.ro.tank - parts["quantity"]["Tank"] < 0.1
+    assert parts["capital"].sum() == approx(best["capital"])
+    assert len(document["best_of_each_kind"]) == 6
+    assert document["poor_year"]["designs"][0]["water_m3"] < best["water_m3"]
+    top = Path("out/size/report.html").read_text("utf-8").partition("The best of each kind")[0]
+    for words in (f"{best['capital']:,.0f} INR to buy", "6 m³ every day", "× 200 W panel"):
+        assert words in top
 
 
 def test_a_plant_of_nothing_has_no_cost_of_water(capsys):
@@ -143,7 +173,12 @@ def test_the_report_draws_every_plot_and_keeps_a_users_text_as_text(capsys):
         ("--set battery.floor=0.9 --set battery.ceiling=0.5", "rising order"),
         ("--system nsukka --demand 5", "makes no water"),
         ("--system kalpakkam --set load.rated_power=9", "water_curve ends"),
-        ("--choose 401", "no design 401"),
+        ("--pv 1:10 --choose 401", "no design 401"),
+        ("--ro auto", "Give --demand"),
+        ("--system nsukka --ro 2", "no RO plant"),
+        ("--system combined --pv auto", "need given sizes"),
+        ("--set diesel.sizes=auto", "Give a size"),
+        ("--pv 1:99 --wind auto", "limit"),
         ("--pv 1 --train", "60 designs"),
         ("--latitude 95", "from -90 to 90"),
         ("--plant absent.toml", "cannot read"),

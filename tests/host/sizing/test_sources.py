@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bench.sizing_accuracy import VILLAGE, pvwatts, water
+from bench.sizing_accuracy import pvwatts, water
 from duoboost_host.sizing import load_study, size, solar, wind
 from duoboost_host.sizing.supply import make_supply
 from duoboost_sim.weather import WeatherOptions
@@ -21,7 +21,8 @@ def test_water_is_within_5_percent_of_the_firmware_running_the_exported_design(t
     light = 500 + 380 * np.sin(minutes / 9)
     rows = [f"2024-04-01 {9 + m // 60}:{m % 60:02},{light[m]:.0f},6,20" for m in minutes]
     (file := tmp_path / "clouds.csv").write_text("\n".join(["time,ghi,wind,temp", *rows]))
-    sized, run = water(file, WeatherOptions(), 150 / 1440, VILLAGE)
+    village = {"pv": {"sizes": 5}, "wind": {"sizes": 1}, "battery": {"sizes": 2}}
+    sized, run = water(file, WeatherOptions(), 150 / 1440, village)
     assert run > 1
     assert sized == approx(run, rel=0.05)
 

@@ -46,6 +46,7 @@ def test_capital_is_recovered_with_or_without_interest():
 def test_the_cost_of_water_includes_the_plant_the_tank_and_the_fuel(run):
     design = run([0.3, 2], diesel={"sizes": 1}, tank={"demand": 12}, interest=0)
     parts = (50_000 + 30_000 + 8000 * design["tank_m3"]) * 0.07 + 24 * 250_000 * (1 / 15 + 0.02)
+    parts += 5 * 2500 * 0.12  # the stages
     assert design["annual_cost"] == approx(parts + 0.1 * 8760 * 0.376 * 90)
     assert design["cost_of_water"] == approx(design["annual_cost"] / (design["water_m3"] * 4380))
 
