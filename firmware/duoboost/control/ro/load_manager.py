@@ -276,6 +276,9 @@ class LoadManager:
         # With no battery to share with, the fast loop's shedding finds the sources' limit exactly.
         if self._step or shed or not self._battery.fitted:
             pump.approach(RATED, left)
+        elif self._power.spare and not self.switches & BATTERY_CHARGE:
+            # What is measured is now the pump's own draw. Read a little low, it would hold it down.
+            pump.approach(RATED, left)
         else:
             pump.approach(pump.for_load(max(load, self._minimum)), left)
         self._name_regime(readings, available)

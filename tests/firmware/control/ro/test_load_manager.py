@@ -161,6 +161,16 @@ def test_power_that_does_not_last_through_the_delay_starts_nothing():
     assert not len(site.starts())
 
 
+@pytest.mark.parametrize(("watts", "drawn"), [(900, 100), (60, 60)])
+def test_with_a_full_battery_a_meter_that_reads_low_does_not_hold_the_pump_down(watts, drawn):
+    class Misread(Site):
+        def _balance(self):
+            super()._balance()
+            self.readings.output_milliwatts = max(self.readings.output_milliwatts - 12_000, 0)
+
+    assert Misread(watts, soc=985).run(120).load == pytest.approx(drawn, abs=3)
+
+
 def test_battery_limits_have_hysteresis():
     site = Site(10, ro_min_run=3600).run(30)
 
