@@ -71,6 +71,11 @@ class Controller:
         self._method = values["tracking"]
         self._meter.configure(values)  # first: a capture triggers on the new set point
         fixed_point.load_settings(self.shared, values)
+        self._dead_zone = None
+        if values["adc_dead_zone"]:  # a Pico has none, and no heap to spare
+            from duoboost.control.safety.dead_zone import DeadZone
+
+            self._dead_zone = DeadZone(values, self.readings)
         self._floor_gains = self.shared[r.FLOOR_KP : r.FLOOR_KI + 2]
         self._lead.configure(values)
         self._protection.configure(values)
@@ -88,6 +93,8 @@ class Controller:
             self.stop(faults.FAST_LOOP_STALLED)
             return
         self._meter.update(sums)
+        if self._dead_zone:
+            self._dead_zone.fill(sums)
         if self._zeroing:
             self._zeroing -= 1
         self._protection.update(sums, not self._zeroing)

@@ -36,8 +36,8 @@ class Adc:
     offset_spread: float = parameter(5.0, "counts", 0, 40, "largest error of that offset")
     wide_codes: float = parameter(10.0, "counts", 1, 40, "a Pico's codes 512, 1536, 2560, 3584")
     carry_over: float = parameter(0.003, "", 0, 0.05, "share left of the multiplexer's last input")
-    dead_zone: float = parameter(0.1, "V", 0, 0.3, "under this an ESP32's reading is constant")
-    dead_reading: float = parameter(0.142, "V", 0, 0.3, "that constant")
+    dead_zone: float = parameter(0.142, "V", 0, 0.3, "under this an ESP32's reading is constant")
+    dead_reading: float = parameter(0.0, "V", 0, 0.3, "that constant; the firmware makes it 0")
     bow: float = parameter(0.015, "V", 0, 0.1, "error of a calibrated ESP32 at mid-range")
     esp32_noise: float = parameter(6.0, "counts", 0, 60, "RMS, beside the sensors' own")
 
@@ -58,6 +58,11 @@ class AdcModel:
 def known_errors(part: Adc) -> tuple[float, float]:
     """The gain and the offset that the chip's data sheet gives, and so an installer knows."""
     return (DESIGN_VOLTS / PICO_VOLTS, PICO_OFFSET) if part.chip == "pico" else (1.0, 0.0)
+
+
+def dead_counts(part: Adc) -> int:
+    """The level under which the chip reads nothing, which its calibration tells the firmware."""
+    return round(part.dead_zone * _ESP32_COUNTS_A_VOLT) if part.chip == "esp32" else 0
 
 
 def model(part: Adc, random: np.random.Generator) -> AdcModel:

@@ -40,10 +40,10 @@ def test_an_ideal_converter_only_rounds_and_clips():
     assert adc.known_errors(adc.Adc(chip="ideal")) == adc.known_errors(adc.Adc("esp32")) == (1, 0)
 
 
-def test_an_esp32_is_blind_under_a_tenth_of_a_volt_and_bowed_above():
+def test_an_esp32_is_blind_under_142_millivolts_and_bowed_above():
     m = make("esp32")
-    volts = [adc.code(m, x * COUNTS_A_VOLT) / COUNTS_A_VOLT for x in (0, 0.099, 0.101, 1.225, 2.45)]
-    assert volts == approx([0.142, 0.142, 0.1034, 1.24, 2.45], abs=0.0003)
+    volts = [adc.code(m, x * COUNTS_A_VOLT) / COUNTS_A_VOLT for x in (0, 0.141, 0.143, 1.225, 2.45)]
+    assert volts == approx([0, 0, 0.1463, 1.24, 2.45], abs=0.0003)
 
 
 @pytest.mark.parametrize(("chip", "near"), [("pico", 1e-6), ("esp32", 0.3)])

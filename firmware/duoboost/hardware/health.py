@@ -17,14 +17,21 @@ FORMAT = "<IIII"
 # hits and accesses. Release 0.1.0 ignores the payload, and its host sends none.
 WITH_TIMING = b"\1"
 TIMING_FORMAT = "<IIIII"
+PAUSE_FORMAT = "<I"  # then from an ESP32: its longest garbage collection, in microseconds
 _WORD = 0xFFFFFFFF
 _LONGEST_SPAN_MS = 3_600_000
+
+
+def _free_heap() -> int:
+    gc.collect()
+    return gc.mem_free()
 
 
 class Health:
     def __init__(self, timing: "Callable[[], tuple[int, ...]] | None" = None) -> None:
         """`timing` is the chip's, if it can time its interrupt."""
         self._timing = timing
+        self.free_heap = _free_heap
         self._late = self._unready = 0
         self._longest = self._calls = self._span = 0
         self._last_tick = 0
@@ -32,6 +39,10 @@ class Health:
     def begin(self) -> None:
         """The fast loop has been started."""
         self._last_tick = time.ticks_ms()
+
+    def skip(self, milliseconds: int) -> None:
+        """The fast loop was paused for so long, with the gates low."""
+        self._last_tick = time.ticks_add(self._last_tick, milliseconds)
 
     def count(self, calls: int, now_ms: int, began_us: int) -> None:
         """A slow tick, which took `calls` from the fast loop at `now_ms`, has ended."""
@@ -43,8 +54,7 @@ class Health:
         self._last_tick = now_ms
 
     def report(self, payload: bytes) -> bytes:
-        gc.collect()
-        reply = struct.pack(FORMAT, gc.mem_free(), self._longest, self._calls, self._span)
+        reply = struct.pack(FORMAT, self.free_heap(), self._longest, self._calls, self._span)
         self._longest = self._calls = self._span = 0
         if payload == WITH_TIMING and self._timing:
             late, unready, latest, hits, accesses = self._timing()

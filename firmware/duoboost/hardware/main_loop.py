@@ -21,13 +21,19 @@ _IDLE_MS = 5
 
 
 class MainLoop:
-    def __init__(self, board: dict, chip: "rp2040.Chip | esp32.Chip", pins: "Pins") -> None:
+    def __init__(
+        self,
+        board: dict,
+        chip: "rp2040.Chip | esp32.Chip",
+        pins: "Pins",
+        port: "SerialPort | None" = None,
+    ) -> None:
         self._chip = chip
         self._pins = pins
-        self._port = SerialPort(chip.host_present)
+        self._port = port or SerialPort(chip.host_present)  # type: ignore
         self._platform = BoardPlatform(board, chip, self._port)
         self.device = Device(self._port.write, board["name"], self._platform)
-        self._health = Health(getattr(chip, "timing", None))
+        self._health = Health(chip.timing)
         self.device.handlers[HEALTH] = self._health.report
         self._halted = False  # by a fault that the fast loop cannot be trusted to act on
         self._capturing = False

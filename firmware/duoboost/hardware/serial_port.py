@@ -74,9 +74,12 @@ class SerialPort:
             key = self._input.read(1)
             self._watch_keys(key[0])
             return key
-        read = self._input.readinto  # type: ignore
-        count = _drain(self._readable.ipoll, read, self._byte, self._received)
+        count = self._read_waiting()
         return bytes(self._received[:count])
+
+    def _read_waiting(self) -> int:
+        read = self._input.readinto  # type: ignore
+        return _drain(self._readable.ipoll, read, self._byte, self._received)
 
     def read_block(self, size: int, wait_ms: int) -> bytes:
         """Much faster, but once a byte has come it waits for all. Only while the gates are off."""

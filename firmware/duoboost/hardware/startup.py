@@ -21,16 +21,17 @@ def run() -> None:
     # firmware over the whole heap, with no gap of even 2 kB.
     gc.threshold(_LOADING_BYTES)
     if board["chip"].startswith("rp"):  # early, so that the rest reuses the heap that it frees
-        from duoboost.hardware.rp2040 import Chip
+        from duoboost.hardware.rp2040 import Chip  # noqa: I001
+        from duoboost.hardware.main_loop import MainLoop as Loop
     else:
         from duoboost.hardware.esp32 import Chip
+        from duoboost.hardware.esp32.loop import Loop
     from duoboost.hardware import compiler_check
-    from duoboost.hardware.main_loop import MainLoop
 
     compiler_check.check()
     chip = Chip(board)
     try:
-        loop = MainLoop(board, chip, pins)
+        loop = Loop(board, chip, pins)  # type: ignore
         gc.threshold(-1)
         loop.run()
     except KeyboardInterrupt:

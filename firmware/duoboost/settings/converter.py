@@ -76,6 +76,9 @@ ROWS = (
         _full_scale("wind_output_voltage", "V", 325, 250, 600),
         _full_scale("battery_soc", "", 1, 0.9, 2),
         whole("adc_offset", "counts", 0, 0, 80, "What 0 V on a pin of the ADC reads as."),
+        whole(
+            "adc_dead_zone", "counts", 0, 0, 600, "Under this a pin reads 0. An ESP32 sets its own."
+        ),
         _offset("bus_voltage"),
         _offset("pv_voltage"),
         _offset("wind_voltage"),

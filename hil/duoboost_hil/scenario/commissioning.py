@@ -49,6 +49,8 @@ def plant_settings(spec: PlantSpec) -> dict[str, Value]:
         "adc_offset": round(offset),
         "shortest_pulse": round(max(spec.bus.shortest_pulse * 1e6, 0.05), 3),
     }
+    if dead_counts := adc.dead_counts(spec.adc):
+        settings["adc_dead_zone"] = dead_counts
     if spec.sensors.noise < 0.5:  # so quiet a sensor would be taken for a stuck one
         settings["stuck_time"] = 0
     settings |= physics.firmware_settings(spec.stage)

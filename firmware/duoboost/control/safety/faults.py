@@ -108,6 +108,15 @@ FAULTS = (
     )
     + _of_input("pv", STOPS_PV)
     + _of_input("wind", STOPS_WIND)
+    + (
+        Fault(
+            "loop_too_slow",
+            STOPS_ALL,
+            10,
+            "The fast loop runs too slowly for its gains. Set loop_rate to no more than "
+            "`duoboost board health` measures, and lower kp to suit.",
+        ),
+    )
 )
 NAMES = tuple(fault.name for fault in FAULTS)
 
@@ -134,3 +143,4 @@ NAMES = tuple(fault.name for fault in FAULTS)
     LOST,
 ) = range(20)
 PER_INPUT = 6
+LOOP_TOO_SLOW = NAMES.index("loop_too_slow")

@@ -1,139 +1,140 @@
-"""The ESP32 and ESP32-S3, whose timers can only queue a call for the interpreter.
+"""The ESP32 and ESP32-S3: gates on MCPWM, and a fast loop that a timer queues for the interpreter.
 
-This has been compiled for both chips and run against stand-ins for `machine`, never on a chip.
+It has run on a model of the registers and drivers, and its tick under qemu; never on a chip.
 """
-
-# The type stubs are the RP2040's, which lack read_uv, hold and invert.
-# pyright: reportAttributeAccessIssue=false, reportCallIssue=false
 
 import time
 
 import machine
-from machine import ADC, PWM, Pin, Timer
+from machine import Pin, Timer, mem32
 
 from duoboost.control.fast import regulator as r
-from duoboost.hardware.description import DUMP_FREQUENCY
-from duoboost.link.capture import Capture, record
-from duoboost.link.messages import SENSORS
+from duoboost.hardware.esp32 import pwm, registers, scan, tick, watchdog
+from duoboost.hardware.esp32.tick import wires
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
-FASTEST_RATE = 1000
+    from duoboost.link.capture import Capture
+
+FASTEST_RATE = 5000
 WATCHDOG_MS = 2000
-_WATCHDOG_OFF_MS = 24 * 3600 * 1000  # it cannot be stopped, only stretched
-_FULL_SCALE_MILLIVOLTS = 2450  # the end of the ADC's linear range
-_EVERY_TICK = r.OUTPUT_CURRENT + 1  # the later sensors take turns
+TICK_WATCHDOG_MS = 25  # a bus whose load has gone stays under 240 V for longer
+
+_CPU_HERTZ = 240_000_000
+_WALK_HERTZ = 100
+_STALL_MICROS = 2000
+_QUEUE_DEPTH = 8
 
 
 class Chip:
     def __init__(self, board: dict) -> None:
+        machine.freq(_CPU_HERTZ)
         gates, outputs = board["gates"], board["outputs"]
         self._pins = (gates["pv"], gates["wind"], outputs.get("speed"), outputs.get("dump"))
-        self._select = [Pin(pin, Pin.OUT, value=0) for pin in board["multiplexer"]]
-        self._address = 0
-        sensors = []
-        for slot, name in enumerate(SENSORS):
-            if wire := board["sensors"].get(name):
-                adc = ADC(Pin(wire["pin"]), atten=ADC.ATTN_11DB)
-                sensors.append((slot, wire.get("channel", -1), adc.read_uv))
-        urgent = [sensor for sensor in sensors if sensor[0] < _EVERY_TICK]
-        urgent.reverse()  # the bus last, so that its reading is the freshest
-        self._rounds = [[sensor] + urgent for sensor in sensors if sensor[0] >= _EVERY_TICK]
-        self._round = 0
-        self._pwms: list = []
-        self._capture: Capture | None = None
+        self._heartbeat = outputs.get("heartbeat")
+        self._fault_pin = board["inputs"].get("gate_fault")
         self._timer = Timer(0)
-        self._watchdog = None
+        self._rate = 0  # while it is stopped
+        self._timeout = 0
+        self.paused_micros = 0  # for the main loop to take
+        self.dead_zone = scan.prepare(board)
+        pwm.power_up()
+        wires[tick.OUTPUTS] = r.PV_DUTY
+        wires[tick.WATCHDOG_FEED] = watchdog.FEED
 
     def refuse(self, pwm_frequency: int, loop_rate: int) -> str:
         if loop_rate <= FASTEST_RATE:
             return ""
-        return "an ESP32 cannot keep a loop_rate above %d Hz. Lower it, and kp." % FASTEST_RATE
+        return (
+            "an ESP32 cannot keep a loop_rate above %d Hz. Use a rate up to that which divides "
+            "pwm_frequency." % FASTEST_RATE
+        )
 
     def start(self, shared: "array", pwm_frequency: int, loop_rate: int) -> None:
         self.stop()
-        self._shared = shared
-        for sensors in self._rounds:
-            self._sample(sensors)
-        # MicroPython cannot shift a channel's phase. Inverting the wind gate's moves its pulse to
-        # the end of the period, so the two overlap only when their duties add up to more than 1.
-        # An inverted channel is high until its first duty is latched, so its pad is held meanwhile.
-        pv, wind, speed, dump = self._pins
-        held = Pin(wind, Pin.OUT, value=0, hold=True)
-        self._pwms = [
-            PWM(Pin(pv), freq=pwm_frequency, duty_u16=0),
-            PWM(held, freq=pwm_frequency, duty_u16=r.FULL, invert=True),
-            None if speed is None else PWM(Pin(speed), freq=pwm_frequency, duty_u16=0),
-            None if dump is None else PWM(Pin(dump), freq=DUMP_FREQUENCY, duty_u16=0),
-        ]
-        time.sleep_ms(2)
-        held.init(hold=False)
-        self._timer.init(mode=Timer.PERIODIC, freq=loop_rate, callback=self._tick)
-
-    def _sample(self, sensors: list) -> None:
-        shared = self._shared
-        for slot, address, read_microvolts in sensors:
-            if address >= 0 and address != self._address:
-                self._address = address
-                for pin in self._select:
-                    pin.value(address & 1)
-                    address >>= 1
-            counts = read_microvolts() // 100 * 4095 // (_FULL_SCALE_MILLIVOLTS * 10)
-            shared[slot] = counts if counts < 4095 else 4095
-
-    def _tick(self, _: object) -> None:
-        if not self._pwms:  # it was queued before a stop
-            return
-        try:
-            shared = self._shared
-            self._round = (self._round + 1) % len(self._rounds)
-            self._sample(self._rounds[self._round])
-            r.step(shared)
-            pv, wind, speed, dump = self._pwms
-            pv.duty_u16(shared[r.PV_DUTY])
-            wind.duty_u16(r.FULL - shared[r.WIND_DUTY])
-            if speed:
-                speed.duty_u16(shared[r.SPEED])
-            if dump:
-                dump.duty_u16(r.FULL - shared[r.DUMP])
-            if self._capture:
-                record(self._capture.words, shared, self._capture.pieces)
-        except BaseException:  # the scheduler would print it and carry on, with the PWM running
-            self.stop()
-            raise
+        tick.shared = shared
+        pwm.start(self._pins, self._fault_pin, pwm_frequency)
+        high, bit = registers.pin_write(self._heartbeat or 0, 1)
+        wires[tick.BEAT] = high
+        wires[tick.BEAT_FLIP] = high ^ registers.pin_write(self._heartbeat or 0, 0)[0]
+        wires[tick.BEAT_BIT] = 0 if self._heartbeat is None else bit
+        wires[tick.LATE_AFTER] = 1_000_000 // loop_rate + _STALL_MICROS
+        self._rate = loop_rate
+        tick.go()
+        # A little fast, so that the readings walk through the PWM's ripple often in a slow tick.
+        # At the exact rate they would creep through it, and the trackers would follow that.
+        rate = loop_rate + loop_rate * _WALK_HERTZ / pwm_frequency
+        self._timer.init(mode=Timer.PERIODIC, freq=rate, callback=tick.tick)
 
     def stop(self) -> None:
         """Take the gates, the speed reference and the dump pin low, and end the fast loop."""
-        pwms, self._pwms, self._capture = self._pwms, [], None
+        tick.hold()
+        self._watch(WATCHDOG_MS)
         self._timer.deinit()
-        # deinit() can freeze a pin, high or low, so the pins are taken from the PWM first.
-        for pin in self._pins:
+        self._rate = 0
+        self.feed_capture(None)
+        for pin in self._pins + (self._heartbeat,):
             if pin is not None:
                 Pin(pin, Pin.OUT, value=0)
-        for pwm in pwms:
-            if pwm:
-                pwm.deinit()
+
+    def pause_for(self, work: "Callable[[], object]") -> None:
+        """Do something that keeps the tick from running, with the gates low."""
+        if not self._rate:
+            work()
+            return
+        timeout, shared, began = self._timeout, tick.shared, time.ticks_us()
+        tick.hold()
+        self._watch(WATCHDOG_MS)
+        for c in (0, 1):  # a turbine near its limit needs a load in place of the stage
+            if shared[r.PV_VOLTAGE + 2 * c] > shared[r.DUMP_START + c] * 7 >> 3:
+                pwm.set_dump(min(shared[r.DUMP] + r.FULL // 3, r.FULL))
+        work()
+        for _ in range(_QUEUE_DEPTH):  # each turn runs one queued tick, which finds itself held
+            pass
+        self._watch(timeout)
+        tick.go()
+        self.paused_micros += time.ticks_diff(time.ticks_us(), began)
 
     def close(self) -> None:
         self.set_watchdog(False)
 
     def feed_capture(self, capture: "Capture | None") -> None:
-        self._capture = capture
+        wires[tick.RECORDING] = 0
+        if capture:
+            tick.recorder, tick.pieces = capture.words, capture.pieces
+            wires[tick.RECORDING] = 1
 
     def take_sums(self, shared: "array", sums: "array") -> None:
         r.take_sums(shared, sums)  # a queued call cannot start inside viper code
+        # Before any gate is enabled, and only now: a tick that never comes is no cause to reset.
+        if sums[r.COUNT] and self._timeout == WATCHDOG_MS:
+            self._watch(TICK_WATCHDOG_MS)
 
-    def host_present(self) -> bool:
-        return True  # a UART sends whether or not anything listens
+    def timing(self) -> tuple[int, ...]:
+        """As a Pico's. A tick is late when 2 ms have passed with the gates left on."""
+        longest, wires[tick.LONGEST] = wires[tick.LONGEST], 0
+        return wires[tick.LATE], wires[tick.UNREADY], longest * self._rate // 1000, 0, 0
 
     def set_watchdog(self, on: bool) -> None:
-        self._watchdog = machine.WDT(timeout=WATCHDOG_MS if on else _WATCHDOG_OFF_MS)
+        self._timeout = WATCHDOG_MS if on else 0
+        watchdog.set_timeout(self._timeout)
+        watchdog.mark(on)
+
+    def _watch(self, timeout: int) -> None:
+        if self._timeout:
+            self._timeout = timeout
+            wires[tick.LEASE] = self._rate if timeout == TICK_WATCHDOG_MS else 0
+            watchdog.set_timeout(timeout)
 
     def feed_watchdog(self) -> None:
-        if self._watchdog:
-            self._watchdog.feed()
+        """While gates may switch, the tick feeds it, but only for as long as this is called."""
+        if self._timeout == TICK_WATCHDOG_MS:
+            wires[tick.LEASE] = self._rate * WATCHDOG_MS // 1000
+        elif self._timeout:
+            mem32[watchdog.FEED] = 1
 
     def reset_by_watchdog(self) -> bool:
-        return machine.reset_cause() == machine.WDT_RESET
+        return watchdog.ended_the_last_run()

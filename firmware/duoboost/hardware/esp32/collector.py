@@ -1,0 +1,83 @@
+"""Collecting garbage before MicroPython has to, because no tick runs during a collection.
+
+Asking how full the heap is takes half as long as collecting it. So the free room is measured once,
+and what is spent is reckoned.
+"""
+
+import gc
+import time
+
+import machine
+
+from duoboost.control.fast import regulator as r
+from duoboost.hardware.esp32.tick import LATE, wires
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from duoboost.controller import Controller
+    from duoboost.hardware.esp32 import Chip
+
+_PIECE = 2048
+_MOST_PIECES = 64  # more room would make a collection longer
+_PIECES_IN_AN_AREA = 24
+
+_BUS_MICROFARADS = 424
+_MOST_LIFT_PER_MILLE = 28  # pulses are skipped at 35
+_LIFT_MS = 25
+
+
+class Collector:
+    def __init__(self, chip: "Chip", controller: "Controller") -> None:
+        self._chip = chip
+        self._controller = controller
+        self.longest_micros = 0
+        self._micros = self._spent = 0
+        self._late = wires[LATE]
+        # The heap grows only when it is full, and gives back any area that is empty.
+        pieces = []
+        try:
+            while len(pieces) < _MOST_PIECES:
+                pieces.append(bytearray(_PIECE))
+        except MemoryError:
+            pass
+        count = len(pieces)
+        for index in range(count):
+            if (count - 1 - index) % _PIECES_IN_AN_AREA:
+                pieces[index] = None
+        self._anchors = pieces
+        self.room = self._trusted = pieces.count(None) * _PIECE
+        self._collect()
+
+    def spend(self, size: int, kept: int = 0) -> None:
+        """So many bytes have been used up, and `kept` bytes of the room are taken for a while."""
+        self._spent += size
+        if wires[LATE] != self._late:  # MicroPython has had to collect, so the reckoning is out
+            self._late = wires[LATE]
+            self._trusted = max(self._trusted * 3 // 4, self.room // 4)
+        if self._spent > (self._trusted - kept) * 3 // 4 and size:
+            self._collect()
+
+    def make_room(self, size: int) -> bool:
+        """For something that will use up so many bytes at once. False when there cannot be."""
+        if self._spent + size > self._trusted >= size:
+            self._collect()
+        self._spent += size
+        return size <= self._trusted
+
+    def _collect(self) -> None:
+        """The load will drain the bus meanwhile, so it is first raised by half of that."""
+        shared, readings = self._controller.shared, self._controller.readings
+        setpoint = shared[r.SETPOINT_Q8]
+        fall = readings.output_milliamps * self._micros // _BUS_MICROFARADS
+        lift = min(fall * 500 // max(readings.bus_millivolts, 1), _MOST_LIFT_PER_MILLE)
+        if lift and shared[r.CURTAILED]:
+            shared[r.SETPOINT_Q8] = setpoint + setpoint * lift // 1000
+            began = time.ticks_ms()
+            while time.ticks_diff(time.ticks_ms(), began) < _LIFT_MS:
+                machine.idle()  # the end of a sleep would keep the tick waiting
+        began = time.ticks_us()
+        self._chip.pause_for(gc.collect)
+        shared[r.SETPOINT_Q8] = setpoint
+        self._micros = time.ticks_diff(time.ticks_us(), began)
+        self.longest_micros = max(self.longest_micros, self._micros)
+        self._spent = 0

@@ -1,0 +1,157 @@
+"""The timer's callback: read the ADC, run the regulator, and write the PWM registers.
+
+MicroPython only queues it, so it may come late, or several times in a row. It allocates nothing.
+`wires` tells it where everything is, and there it keeps count.
+"""
+
+from array import array
+
+from duoboost.control.fast.regulator import step
+from duoboost.link.capture import record
+from duoboost.viper import const, micropython, ptr32
+
+# Slots of `wires`: addresses,
+PWM = const(0)
+CLOCK = const(1)  # a 16-bit count of microseconds
+ADC_CONTROL = const(2)
+ADC_STATUS = const(3)
+WATCHDOG_FEED = const(4)
+BEAT = const(5)  # that sets the heartbeat's pin, or that clears it, in turn
+# values,
+BEAT_FLIP = const(6)
+BEAT_BIT = const(7)
+OUTPUTS = const(8)  # the regulator's slot for the first of its four
+GATE_SCALE = const(9)  # a PWM period, plus one
+DUMP_SCALE = const(10)
+LATE_AFTER = const(11)  # microseconds from one tick to the next
+SCAN_END = const(12)
+# orders,
+LIVE = const(13)
+RECORDING = const(14)
+LEASE = const(15)  # ticks that may still feed the watchdog
+# and what it keeps.
+ENDED = const(16)  # on the clock
+LATE = const(17)
+UNREADY = const(18)
+LONGEST = const(19)
+# Pairs: a sensor's slot and the ADC's word for its pin, or an address and a word that move a
+# select pin. Then the ADC's curve.
+SCAN = const(20)
+CURVE = const(120)
+CURVE_POINTS = const(65)
+
+# MCPWM's registers, in words.
+PV_LEVEL = const(16)
+SPEED_LEVEL = const(17)
+PV_FORCE = const(19)
+WIND_LEVEL = const(30)
+WIND_FORCE = const(33)
+DUMP_LEVEL = const(44)
+_FORCED_LOW = const(1 << 6)
+
+_ADC_BUSY = const(0xFF << 22)
+_ADC_START = const(1 << 17)
+_ADC_DONE = const(1 << 16)
+
+_MOST_SLOTS = const(16)
+_SETTLE_TURNS = const(32)  # over 1 us, for the multiplexer
+_ADC_PATIENCE = const(500)  # microseconds, for all the readings
+_REST = const(40)  # microseconds that are the main loop's, however long a tick takes
+
+wires = array("I", bytes(4 * (CURVE + CURVE_POINTS)))
+shared = recorder = pieces = wires  # until `Chip` gives the real ones
+
+
+@micropython.viper
+def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
+    w = ptr32(wires)
+    if not w[LIVE]:
+        return
+    clock = ptr32(w[CLOCK])
+    began = clock[0]
+    x = (began - w[ENDED]) & 0xFFFF
+    if x < _REST:
+        return
+    if x > w[LATE_AFTER]:
+        w[LATE] += 1
+
+    s = ptr32(shared)
+    adc = ptr32(w[ADC_CONTROL])
+    status = ptr32(w[ADC_STATUS])
+    ready = 1
+    row = SCAN
+    while row < w[SCAN_END]:
+        slot = w[row]
+        word = w[row + 1]
+        row += 2
+        if slot > _MOST_SLOTS:
+            ptr32(slot)[0] = word
+            x = _SETTLE_TURNS
+            while x:
+                x -= 1
+            continue
+        adc[0] = word
+        while ready:
+            if not status[0] & _ADC_BUSY:
+                break
+            if (clock[0] - began) & 0xFFFF > _ADC_PATIENCE:
+                ready = 0
+        adc[0] = word | _ADC_START
+        while ready:
+            if adc[0] & _ADC_DONE:
+                break
+            if (clock[0] - began) & 0xFFFF > _ADC_PATIENCE:
+                ready = 0
+        x = adc[0] & 4095
+        if x:  # else the pin is somewhere in the dead zone
+            word = w[CURVE + (x >> 6)]
+            x = (word << 6) + (x & 63) * (w[CURVE + 1 + (x >> 6)] - word) + 512 >> 10
+        s[slot] = x if x < 4095 else 4095
+
+    pwm = ptr32(w[PWM])
+    row = w[OUTPUTS]
+    if ready:
+        step(shared)
+        ptr32(w[BEAT])[0] = w[BEAT_BIT]
+        w[BEAT] ^= w[BEAT_FLIP]
+    else:
+        s[row] = s[row + 1] = 0
+        w[UNREADY] += 1
+    # A new level waits for the next period, so a duty of zero also cuts the pulse in progress.
+    x = w[GATE_SCALE]
+    pwm[PV_LEVEL] = s[row] * x >> 16
+    pwm[PV_FORCE] = 0 if s[row] else _FORCED_LOW
+    pwm[WIND_LEVEL] = s[row + 1] * x >> 16
+    pwm[WIND_FORCE] = 0 if s[row + 1] else _FORCED_LOW
+    pwm[SPEED_LEVEL] = s[row + 2] * x >> 16
+    pwm[DUMP_LEVEL] = (65535 - s[row + 3]) * w[DUMP_SCALE] >> 16
+
+    if w[LEASE]:
+        w[LEASE] -= 1
+        ptr32(w[WATCHDOG_FEED])[0] = 1
+    if w[RECORDING]:
+        record(recorder, shared, pieces)
+    x = clock[0] & 0xFFFF
+    w[ENDED] = x
+    x = (x - began) & 0xFFFF
+    if x > w[LONGEST]:
+        w[LONGEST] = x
+
+
+@micropython.viper
+def hold():  # noqa: ANN201
+    """No more ticks, and both gates low. It allocates nothing, so no collection can come first."""
+    w = ptr32(wires)
+    w[LIVE] = 0
+    pwm = ptr32(w[PWM])
+    pwm[PV_FORCE] = _FORCED_LOW
+    pwm[WIND_FORCE] = _FORCED_LOW
+    pwm[PV_LEVEL] = 0
+    pwm[WIND_LEVEL] = 0
+
+
+@micropython.viper
+def go():  # noqa: ANN201
+    w = ptr32(wires)
+    w[ENDED] = (ptr32(w[CLOCK])[0] - _REST) & 0xFFFF
+    w[LIVE] = 1
