@@ -19,7 +19,8 @@ def load(shared: array, values: dict[str, int]) -> None:
     turns, rate = values["stage_turns"] + 1000, values["pwm_frequency"] // 1000
     shortest = values["shortest_pulse"] * rate * (r.FULL + 1) // 1_000_000_000 + _PWM_STEPS
     loaded = values["switch_current"] * _CORRECTION_PER_MILLE // turns
-    unloaded = loaded * _UNLOADED_PER_MILLE // 1000
+    # In an ADC's dead zone a light load reads as none, and narrower pulses would never lift it.
+    unloaded = loaded if values["adc_dead_zone"] else loaded * _UNLOADED_PER_MILLE // 1000
     knee = unloaded * values["stage_resistance"] // 2000
     shared[r.PULSE_KNEE] = knee * FULL_COUNT // values["bus_voltage_full_scale"]
     for table, milliamps in enumerate((unloaded, loaded)):

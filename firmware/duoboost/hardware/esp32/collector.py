@@ -23,7 +23,8 @@ _PIECES_IN_AN_AREA = 24
 
 _BUS_MICROFARADS = 424
 _MOST_LIFT_PER_MILLE = 28  # pulses are skipped at 35
-_LIFT_MS = 25
+_LIFT_MS = 40
+_RISEN_COUNTS = 500  # 6 V
 
 
 class Collector:
@@ -31,7 +32,7 @@ class Collector:
         self._chip = chip
         self._controller = controller
         self.longest_micros = 0
-        self._micros = self._spent = 0
+        self._micros = 0
         self._late = wires[LATE]
         # The heap grows only when it is full, and gives back any area that is empty.
         pieces = []
@@ -54,8 +55,18 @@ class Collector:
         if wires[LATE] != self._late:  # MicroPython has had to collect, so the reckoning is out
             self._late = wires[LATE]
             self._trusted = max(self._trusted * 3 // 4, self.room // 4)
-        if self._spent > (self._trusted - kept) * 3 // 4 and size:
+        left, may_fall = self._trusted - kept - self._spent, self._input_may_fall()
+        if self._spent and left < (0 if may_fall else self._trusted // 4):
             self._collect()
+
+    def _input_may_fall(self) -> bool:
+        """A fall during a collection adds to its dip, so a source that has just risen can wait."""
+        shared, lowest, risen = self._controller.shared, self._lowest, False
+        for c in (0, 1):
+            volts = shared[r.PV_VOLTAGE + 2 * c]
+            lowest[c] = min(lowest[c], volts)
+            risen = risen or volts > lowest[c] + _RISEN_COUNTS
+        return risen
 
     def make_room(self, size: int) -> bool:
         """For something that will use up so many bytes at once. False when there cannot be."""
@@ -70,7 +81,7 @@ class Collector:
         setpoint = shared[r.SETPOINT_Q8]
         fall = readings.output_milliamps * self._micros // _BUS_MICROFARADS
         lift = min(fall * 500 // max(readings.bus_millivolts, 1), _MOST_LIFT_PER_MILLE)
-        if lift and shared[r.CURTAILED]:
+        if lift and min(readings.pv.limited, readings.wind.limited) < 1000:
             shared[r.SETPOINT_Q8] = setpoint + setpoint * lift // 1000
             began = time.ticks_ms()
             while time.ticks_diff(time.ticks_ms(), began) < _LIFT_MS:
@@ -81,3 +92,4 @@ class Collector:
         self._micros = time.ticks_diff(time.ticks_us(), began)
         self.longest_micros = max(self.longest_micros, self._micros)
         self._spent = 0
+        self._lowest = [4095, 4095]  # of each input's voltage since

@@ -83,7 +83,6 @@ class Loop(MainLoop):
         self._collector.spend(garbage, len(self.device.capture.pieces) * _CAPTURE_PIECE)
 
     def _start(self) -> None:
-        self._collector.spend(0)
         super()._start()
         self._counted_from, self._esp32.paused_micros = time.ticks_us(), 0
 

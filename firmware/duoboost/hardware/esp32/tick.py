@@ -34,9 +34,10 @@ ENDED = const(16)  # on the clock
 LATE = const(17)
 UNREADY = const(18)
 LONGEST = const(19)
+CREDIT = const(20)
 # Pairs: a sensor's slot and the ADC's word for its pin, or an address and a word that move a
 # select pin. Then the ADC's curve.
-SCAN = const(20)
+SCAN = const(21)
 CURVE = const(120)
 CURVE_POINTS = const(65)
 
@@ -56,7 +57,10 @@ _ADC_DONE = const(1 << 16)
 _MOST_SLOTS = const(16)
 _SETTLE_TURNS = const(32)  # over 1 us, for the multiplexer
 _ADC_PATIENCE = const(500)  # microseconds, for all the readings
-_REST = const(40)  # microseconds that are the main loop's, however long a tick takes
+# Ticks that took a whole period would starve the main loop. So one that comes within this many
+# microseconds of the last is dropped, unless so many punctual ones have earned it.
+_REST = const(60)
+_CATCH_UP = const(6)
 
 wires = array("I", bytes(4 * (CURVE + CURVE_POINTS)))
 shared = recorder = pieces = wires  # until `Chip` gives the real ones
@@ -71,7 +75,11 @@ def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
     began = clock[0]
     x = (began - w[ENDED]) & 0xFFFF
     if x < _REST:
-        return
+        if w[CREDIT] < _CATCH_UP:
+            return
+        w[CREDIT] -= _CATCH_UP
+    elif w[CREDIT] < 4 * _CATCH_UP:
+        w[CREDIT] += 1
     if x > w[LATE_AFTER]:
         w[LATE] += 1
 
