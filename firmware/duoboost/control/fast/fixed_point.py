@@ -148,6 +148,8 @@ def load_settings(shared: array, values: dict[str, int]) -> None:
         return counts(values, "bus_voltage", millivolts, fraction_bits)
 
     shared[r.RAMP_Q8] = max(1, bus(values["soft_start"], 8) // rate)
+    dead_zone = values["adc_dead_zone"] // 1000
+    shared[r.BLIND_REACH_Q8] = dead_zone + (r.MAX_ERROR_Q4 >> 4) << 8 if dead_zone else 0
     shared[r.KP] = gains.proportional(values)
     multiplier, shift = gains.integral(values)
     if shift != shared[r.KI_SHIFT]:

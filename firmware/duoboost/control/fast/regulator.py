@@ -121,7 +121,8 @@ VOLTAGE_TABLE = const(65)
 WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
 CHARGING = const(596)  # an input that rises by more in one period takes 8 A into its capacitors
-SIZE = const(597)
+BLIND_REACH_Q8 = const(597)  # for the reference, while the bus may be in an ADC's dead zone
+SIZE = const(598)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
 PROBING = const(2)
@@ -306,8 +307,8 @@ def _bus_error(s: ptr32, bus: int) -> int:
         s[_INTEGRAL_Q28] = _INTEGRAL_ZERO
     if s[CURTAILED] or bus << 8 > reference:  # else the bus lags, and would later leap after it
         reference += s[RAMP_Q8]
-    if reference > highest:
-        reference = highest
+    if reference > highest and reference > s[BLIND_REACH_Q8]:
+        reference = highest if highest > s[BLIND_REACH_Q8] else s[BLIND_REACH_Q8]
     if reference > s[SETPOINT_Q8]:
         reference = s[SETPOINT_Q8]
     s[_REFERENCE_Q8] = reference

@@ -15,4 +15,8 @@ def make_tracker(values: dict[str, int], channel: str) -> Tracker:
     if values["tracking"] == TEXTBOOK:
         period = "textbook_panel_period" if panel else "textbook_turbine_period"
         return TextbookTracker(values, period)
+    if panel and values["adc_dead_zone"]:  # a Pico has none, and no heap to spare
+        from duoboost.control.tracking.dim_panel_tracker import DimPanelTracker
+
+        return DimPanelTracker(values, channel)
     return PanelTracker(values) if panel else TurbineTracker(values)
