@@ -18,6 +18,7 @@ FORMAT = "<IIII"
 WITH_TIMING = b"\1"
 TIMING_FORMAT = "<IIIII"
 PAUSE_FORMAT = "<I"  # then from an ESP32: its longest garbage collection, in microseconds
+GUARDS = 0x2F  # three bytes: the gate guards are fitted, they block now, this chip needs them
 _WORD = 0xFFFFFFFF
 _LONGEST_SPAN_MS = 3_600_000
 
