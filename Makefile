@@ -26,7 +26,7 @@ lint: $(READY) $(STUBS)
 
 # `make bench ONLY="hil_speed sizing"` runs those modules of bench/ alone.
 bench: $(READY)
-	tools/require ngspice:ngspice libngspice.so.0:libngspice0
+	tools/require ngspice:ngspice libngspice.so.0:libngspice0 qemu-xtensa:qemu-user
 	$(BIN)/python -m bench $(ONLY)
 
 mutation: $(READY)

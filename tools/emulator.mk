@@ -8,6 +8,7 @@ emulator: $(READY)
 	tools/fetch-emulator $(BIN)/python "$(DUOBOOST_CACHE)"
 
 test-emulator: emulator
+	tools/require qemu-xtensa:qemu-user
 	$(BIN)/pytest -m emulator -n 2 --dist loadfile tests/emulator
 
 bench: emulator

@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 
 from duoboost.control.readings import TICK_MS
-from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, TIMING_FORMAT, WITH_TIMING
+from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, PAUSE_FORMAT, TIMING_FORMAT, WITH_TIMING
 from duoboost_hil.client.link import Link, Refused
 
 __all__ = ["Health", "read_health"]
@@ -19,12 +19,13 @@ class Health:
     free_heap: int  # bytes, after a garbage collection
     longest_slow_tick: float  # seconds, the fast loop's interruptions included
     loop_rate: float  # Hz, as counted; 0 when no slow tick has passed
-    # The rest are None from an ESP32, and from release 0.1.0.
-    late_duties: int | None = None  # written over half a loop period after the readings
+    # The rest are None from release 0.1.0.
+    late_duties: int | None = None  # by half a loop period; on an ESP32, by 2 ms
     unready_scans: int | None = None  # which the ADC was too slow for, so the gates were held low
     longest_interrupt: float | None = None  # share of a loop period, its wait to start included
     cache_hits: int | None = None
     cache_accesses: int | None = None  # each stops at 2**32 - 1, after about a minute
+    longest_collection: float | None = None  # seconds with an ESP32's gates low, since its start
 
     def keeps_up(self, wanted_rate: float) -> bool:
         on_time = not (self.late_duties or self.unready_scans)
@@ -39,7 +40,9 @@ def read_health(link: Link) -> Health:
     if not (timing := reply[struct.calcsize(FORMAT) :]):
         return Health(*basics)
     late, unready, latest, hits, accesses = struct.unpack_from(TIMING_FORMAT, timing)
-    return Health(*basics, late, unready, latest / 1000, hits, accesses)
+    pause = timing[struct.calcsize(TIMING_FORMAT) :]
+    collection = struct.unpack_from(PAUSE_FORMAT, pause)[0] / 1e6 if pause else None
+    return Health(*basics, late, unready, latest / 1000, hits, accesses, collection)
 
 
 def read_guards(link: Link) -> str | None:

@@ -116,6 +116,8 @@ def health(
             print(f"Scans that the ADC was too slow for: {found.unready_scans}")
         print(f"Longest slow tick: {1000 * found.longest_slow_tick:.1f} ms of {TICK_MS} ms")
         print(f"Free heap: {found.free_heap / 1000:.0f} kB")
+        if found.longest_collection is not None:
+            print(f"Longest garbage collection: {1000 * found.longest_collection:.1f} ms")
         if guards:
             print(f"Gate guards: {_GUARDS[guards]}")
         print("It keeps up." if keeps_up else "It falls behind. Lower loop_rate, and tune again.")

@@ -45,12 +45,17 @@ def _listed(sensors: Sensors, names: Sequence[str], counts: Counts) -> str:
     return ", ".join(_reads(sensors[name], counts) for name in names)
 
 
+def check_dead_zone(counts: float) -> None:
+    if counts > _DEAD_ZONE_COUNTS:
+        raise Wrong(
+            "This ADC cannot read near zero, as an ESP32's cannot. Calibrate the board by hand: "
+            "see docs/building/boards.md."
+        )
+
+
 def check_zeros(sensors: Sensors, counts: Counts, adc_offset: float) -> None:
     if min(counts[name] for name in sensors) > _DEAD_ZONE_COUNTS:
-        raise Wrong(
-            "No sensor reads near zero. Check the sensors' ground and the ADC's. An ESP32 cannot "
-            "read so low, and has to be calibrated by hand."
-        )
+        raise Wrong("No sensor reads near zero. Check the sensors' ground and the ADC's.")
     for name, sensor in sensors.items():
         if abs(off := counts[name] - adc_offset) > ZERO_COUNTS[unit(name)]:
             raise Wrong(

@@ -49,6 +49,7 @@ def _zero(bench: Bench) -> None:
     with bench.reading():
         bench.converter.read(1)
         counts = bench.converter.read()
+    diagnosis.check_dead_zone(float(bench.progress.found.get("adc_dead_zone", 0)))
     diagnosis.check_zeros(bench.sensors, counts, float(bench.progress.found["adc_offset"]))
     for name, sensor in bench.sensors.items():
         sensor.at_zero = round(max(counts[name], 0), 2)

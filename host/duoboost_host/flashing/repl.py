@@ -23,14 +23,18 @@ _MOST_OVERHEARD = 16_384
 
 _LEAVE_RAW_REPL = b"\r\x03\x02"
 
-# Any program may have started the watchdog, and MicroPython has no call to stop it. The address is
-# the RP2040's WATCHDOG_CTRL, and bit 30 is ENABLE.
+# Any program may have started the watchdog, and MicroPython has no call to stop it. On an RP2040
+# this clears ENABLE in WATCHDOG_CTRL. On an ESP32 it unlocks TIMG_WDTCONFIG0, and clears its EN.
 _QUIET_WATCHDOG = """
 import machine, sys
 if getattr(sys.implementation, '_machine', '').endswith('RP2040'):
     machine.mem32[0x40058000] &= ~(1 << 30)
 elif sys.platform == 'esp32':
-    machine.WDT(timeout=3600000)
+    _group = {'ESP32': 0x3FF5F000, 'ESP32S3': 0x6001F000}.get(
+        getattr(sys.implementation, '_machine', '').split(' ')[-1].replace('-', ''))
+    if _group:
+        machine.mem32[_group + 0x64] = 0x50D83AA1
+        machine.mem32[_group + 0x48] &= 0x7FFFFFFF
 """
 
 _HELPERS = """

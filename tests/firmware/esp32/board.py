@@ -38,11 +38,11 @@ class Wiring:
 
     def __init__(self, description, rig, millivolts, guards):
         self._description, self.rig, self.guards = description, rig, guards
-        self.silicon = None
-        self._codes = [  # for each of the plant's counts, which are of 2450 mV
+        self.silicon, self.millivolts = None, millivolts
+        self.codes = [  # for each of the plant's counts, which are of 2450 mV
             max(bisect.bisect_right(millivolts, count * 2450 / 4095) - 1, 0) for count in range(4096)
         ]
-        self._codes[0] = 0
+        self.codes[0] = 0
         self._sensors = {
             (wire["pin"], wire.get("channel")): SENSORS.index(name)
             for name, wire in description["sensors"].items()
@@ -52,6 +52,7 @@ class Wiring:
         self._switches = [outputs.get(name) for name in SWITCH_NAMES]
         self._speed, self._dump = outputs["speed"], outputs["dump"]
         self._heartbeat = outputs.get("heartbeat")
+        self._guard_test = outputs.get("guard_test")
         self._fault_pin = description["inputs"].get("gate_fault")
         self._address, self._halves, self._beat_at = 0, 0, -1e9
         self.next_event = 0.0
@@ -60,7 +61,8 @@ class Wiring:
         self.bus, self.gated = [], []  # for each period: volts, and whether a gate had a pulse
 
     def _blocked(self):
-        return self.guards and self.silicon.now - self._beat_at > GUARD_MICROS
+        silent = self.silicon.now - self._beat_at > GUARD_MICROS
+        return self.guards and (silent or self.silicon.levels.get(self._guard_test))
 
     def input_level(self, pin):
         if pin != self._fault_pin:
@@ -81,7 +83,7 @@ class Wiring:
     def code_on(self, pin):
         sensors = self._sensors
         slot = sensors[pin, None] if (pin, None) in sensors else sensors[pin, self._address]
-        return self._codes[self.rig.readings[slot]]
+        return self.codes[self.rig.readings[slot]]
 
     def run_to(self, now):
         """A gate takes up its duty as its period begins. No pulse is cut short."""
@@ -121,9 +123,11 @@ class Board:
         chosen = firmware_settings(self.scenario).items()
         chosen = {key: value for key, value in chosen if key not in _FROM_THE_BOARD}
         self.files = {"/board.json": json.dumps(description).encode()}
-        self.files["/settings.a"] = _record(to_firmware(chosen | (stored or {})))
+        if changes.get("commissioned", True):
+            self.files["/settings.a"] = _record(to_firmware(chosen | (stored or {})))
 
-        fuses, millivolts = adc.with_reference(-9) if chip == "esp32" else adc.s3(110)
+        usual = adc.with_reference(-9) if chip == "esp32" else adc.s3(110)
+        fuses, millivolts = changes.get("calibration", usual)
         self.wiring = Wiring(description, Rig(self.scenario), millivolts, guards)
         self.silicon = self.wiring.silicon = Silicon(chip, self.wiring, fuses)
         self.usb = Usb(self.silicon, usb) if chip == "esp32s3" else None
@@ -131,7 +135,7 @@ class Board:
         self._seed, self._rtc_memory = seed, bytearray()
         self._free = changes.get("free_heap", FREE_HEAP[chip])
         self._collection = changes.get("collection_micros", COLLECTION_MICROS)
-        self.resets, self.at_repl = [], False
+        self.resets, self.at_repl, self._typed = [], False, ""
         self.timeout, self._received = 0.05, bytearray()
         self.link = Link(self, name, patience=60)
 
@@ -171,8 +175,13 @@ class Board:
         cpu.compute(1)
         cpu.sleep(_BOOT_MICROS if self.resets else 0)
         self.interpreter.load("duoboost.hardware.startup").run()
-        self.at_repl = True
+        self.at_repl, names = True, {"__builtins__": self.interpreter.builtins}
         while True:
+            if self._typed:
+                try:
+                    exec(self._typed, names)
+                finally:
+                    self._typed = ""
             cpu.sleep(1000)
 
     def _hand_over(self, cpu):
@@ -190,6 +199,14 @@ class Board:
         self._stopped.acquire()
         if self._error:
             raise self._error
+
+    def type_at_repl(self, code):
+        """Returns what it printed."""
+        printed, self._typed = self.interpreter.printed, code
+        printed.clear()
+        while self._typed:
+            self.run(0.01)
+        return printed
 
     def wait_idle(self, seconds):
         """So long in one stride, with the plant standing still. Only while no tick is due."""

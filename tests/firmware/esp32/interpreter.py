@@ -142,8 +142,12 @@ def _machine(cpu, rtc_memory):
         IN, OUT, PULL_UP = 1, 3, 2
 
         def __init__(self, number, mode=None, pull=None, *, value=None):
-            silicon.advance(2)
             self.number = number
+            self.init(mode, pull, value=value)
+
+        def init(self, mode=None, pull=None, *, value=None):
+            number = self.number
+            silicon.advance(2)
             if mode == Pin.OUT:
                 silicon.routes[number] = f["SIG_GPIO_OUT_IDX"]
             elif mode == Pin.IN:
@@ -154,6 +158,8 @@ def _machine(cpu, rtc_memory):
                 self.value(value)
 
         def value(self, level=None):
+            if level is None and self.number in silicon.routes:
+                return silicon.levels.get(self.number, 0)
             if level is None:
                 return silicon.world.input_level(self.number)
             return silicon.set_level(self.number, int(bool(level)))
@@ -164,7 +170,10 @@ def _machine(cpu, rtc_memory):
         def __init__(self, pin, *, atten):
             assert atten == ADC.ATTN_11DB
             pins = [f.get(f"ADC1_CHANNEL_{channel}_GPIO_NUM") for channel in range(10)]
-            self._channel = pins.index(pin.number)
+            self._pin, self._channel = pin.number, pins.index(pin.number)
+
+        def read_uv(self):
+            return 1000 * silicon.world.millivolts[silicon.world.code_on(self._pin)]
 
         def read(self):
             silicon.adc_ready.add(self._channel)  # only a reading puts the settings in registers
@@ -183,7 +192,8 @@ def _machine(cpu, rtc_memory):
             cpu.alarm, cpu.period = float("inf"), 0.0  # calls that were queued still come
 
     def start_task_watchdog(timeout):
-        interrupt = f["TIMG_WDT_EN"] | placed(1, f["TIMG_WDT_STG0"])
+        interrupt = silicon.watchdog["CONFIG0"] & ~f["TIMG_WDT_STG0"]
+        interrupt |= f["TIMG_WDT_EN"] | placed(1, f["TIMG_WDT_STG0"])
         for name, word in (
             ("WPROTECT", f["TIMG_WDT_WKEY_VALUE"]),
             ("FEED", 1),
@@ -199,12 +209,23 @@ def _machine(cpu, rtc_memory):
             rtc_memory[:] = data
         return bytes(rtc_memory)
 
+    def time_pulse_us(pin, level, timeout):
+        for waited_for, failure in ((level, -2), (not level, -1)):
+            began = silicon.now
+            while pin.value() != waited_for:
+                cpu.stall(5)
+                if silicon.now - began > timeout:
+                    return failure
+        return int(silicon.now - began)
+
     causes = {"power": 1, "panic": 2, "software": 2, "watchdog": 3, "task watchdog": 3}
     return SimpleNamespace(
         **{"Pin": Pin, "ADC": ADC, "Timer": Timer, "WDT": start_task_watchdog, "mem32": Mem32()},
         **{"HARD_RESET": 2, "WDT_RESET": 3, "reset_cause": lambda: causes[silicon.cause]},
         RTC=lambda: SimpleNamespace(memory=memory),
-        freq=lambda hertz: setattr(cpu, "hertz", hertz),
+        freq=lambda hertz=None: setattr(cpu, "hertz", hertz) if hertz else cpu.hertz,
+        reset=lambda: silicon.reset("software"),
+        time_pulse_us=time_pulse_us,
         idle=lambda: cpu.compute(20),
     )
 
@@ -266,13 +287,15 @@ class Interpreter:
             "micropython": SimpleNamespace(alloc_emergency_exception_buf=lambda _: None),
             "sys": SimpleNamespace(
                 **{"stdin": stdio, "stdout": stdio, "platform": "esp32", "print_exception": fail},
+                version="3.4.0; MicroPython v1.28.0",
                 implementation=SimpleNamespace(_machine=f"Generic module with {chip.upper()}"),
             ),
             "duoboost.viper": SimpleNamespace(**vars(viper) | {"ptr32": pointer}),
             "duoboost.link.device": SimpleNamespace(Device=TimedDevice),
         }
         own = {"__import__": self._import, "open": self._open, "bytearray": heap.bytearray}
-        self.builtins = vars(builtins) | own | {"print": lambda *_: None}
+        self.printed = []
+        self.builtins = vars(builtins) | own | {"print": self.printed.append}
 
     def load(self, name):
         if name not in self.modules:

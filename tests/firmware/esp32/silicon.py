@@ -26,7 +26,7 @@ _FIELDS = {
     "FH#_CFG1": "FH0_CBCPULSE",
     "FAULT_DETECT": "F0_EN F0_POLE",
 }
-_WATCHDOG_FIELDS = ("EN", "STG0", "CPU_RESET_LENGTH", "SYS_RESET_LENGTH")
+_WATCHDOG_FIELDS = ("EN", "LEVEL_INT_EN", "STG0", "CPU_RESET_LENGTH", "SYS_RESET_LENGTH")
 
 
 class Reset(BaseException):
@@ -142,6 +142,7 @@ class Silicon:
             clock: self._read_clock,
             f["SENS_SAR_MEAS_START1_REG"]: self._read_adc,
             f["SENS_SAR_SLAVE_ADDR1_REG"]: self._read_adc_status,
+            f["TIMG_WDTCONFIG0_REG(0)"]: lambda: self.watchdog["CONFIG0"],
             f["UART_STATUS_REG(0)"]: lambda: placed(self.uart_queued(), f["UART_TXFIFO_CNT"]),
         }
         self._writers = {
@@ -172,6 +173,7 @@ class Silicon:
             pwm.reset()
         self._words[self.facts["DPORT_PERIP_CLK_EN_REG"]] = 0
         self.watchdog = dict.fromkeys(("CONFIG0", "CONFIG1", "CONFIG2", "WPROTECT"), 0)
+        self.watchdog["CONFIG0"] = self.facts.get("TIMG_WDT_LEVEL_INT_EN", 0)  # as ESP-IDF starts
         self._fed_at, self._bites_at = self.now, float("inf")
         self.adc_ready = set()  # the channels that the driver has set up
         self._adc_word = self._code = 0
@@ -182,7 +184,7 @@ class Silicon:
         """A panic's restart leaves the pins as they are; the watchdog's own reset does not."""
         self.cause, self.dead = cause, True
         self._reset_peripherals()
-        if cause == "watchdog":
+        if cause in ("watchdog", "power"):
             self._reset_pins()
         raise Reset
 
@@ -293,7 +295,7 @@ class Silicon:
     def _watchdog_writer(self, name):
         f = self.facts
         allowed = {
-            "CONFIG0": sum(f[f"TIMG_WDT_{each}"] for each in _WATCHDOG_FIELDS),
+            "CONFIG0": sum(f.get(f"TIMG_WDT_{each}", 0) for each in _WATCHDOG_FIELDS),
             "CONFIG1": f["TIMG_WDT_CLK_PRESCALE"],
         }.get(name, -1)
 
@@ -307,6 +309,9 @@ class Silicon:
                 self._fed_at = self.now
             micros = dog["CONFIG2"] * field(dog["CONFIG1"], f["TIMG_WDT_CLK_PRESCALE"]) / 80
             on = dog["CONFIG0"] & f["TIMG_WDT_EN"]
+            heard = dog["CONFIG0"] & f.get("TIMG_WDT_LEVEL_INT_EN", -1)
+            if field(dog["CONFIG0"], f["TIMG_WDT_STG0"]) == 1 and not heard:
+                micros *= 3  # the task watchdog's second stage
             self._bites_at = self._fed_at + micros if on else float("inf")
 
         return write

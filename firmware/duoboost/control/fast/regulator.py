@@ -214,9 +214,10 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             own[SUM_LIMITED] = own[SUM_LIMITED] + 1
         else:
             alive += c + 1
-            row = ptr32(uint(s) + ((volts >> 6) + c * VOLTAGE_TABLE << 2))
-            if row[CEILING] < limit:
-                limit = row[CEILING]
+            # Xtensa viper miscompiles a constant index over 255 on any pointer but the first few.
+            row = ptr32(uint(s) + ((volts >> 6) + c * VOLTAGE_TABLE << 2) + 4 * FEEDFORWARD)
+            if row[CEILING - FEEDFORWARD] < limit:
+                limit = row[CEILING - FEEDFORWARD]
             duty = int(_feed_forward(own, row, volts))
             limit = int(_limit_pulse(s, own, pulses, volts, bus, limit))
             limit = int(_hold_floor(own, volts, limit))
@@ -386,8 +387,8 @@ def _count_overload(s: ptr32, own: ptr32, c: int) -> int:
 @micropython.viper
 def _feed_forward(own: ptr32, row: ptr32, volts: int) -> int:
     """The duty for this input voltage, before the load's factor."""
-    duty = row[FEEDFORWARD]
-    duty += (volts & 63) * (row[FEEDFORWARD + 1] - duty) >> 6
+    duty = row[0]
+    duty += (volts & 63) * (row[1] - duty) >> 6
     gap = duty - own[_SETTLED]
     if gap > 0:  # after a fall in input, C1 and C2 must charge before any power passes
         own[_SETTLED] = own[_SETTLED] + (gap >> _SETTLE_SHIFT) + 1

@@ -29,6 +29,7 @@ class DeadZone:
 
         self._readings = readings
         self._counts = values["adc_dead_zone"] // 1000
+        self._low = True  # the bus, in the last tick
         self._stages = [values[name + "_stages"] // 1000 for name in CHANNELS]
         self._millivolts = [edge(name + "_voltage") for name in CHANNELS]
         self._milliamps = [edge(x + "_current") // n for x, n in zip(CHANNELS, self._stages)]
@@ -43,7 +44,8 @@ class DeadZone:
         readings = self._readings
         # The bus's three sensors leave the zone at different voltages.
         highest = max(sums[r.SUM_BUS], sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1])
-        if highest < 3 * self._counts * sums[r.COUNT]:
+        was_low, self._low = self._low, highest < 3 * self._counts * sums[r.COUNT]
+        if was_low or self._low:
             sums[r.SUM_DISAGREED] = sums[r.SUM_DISAGREED + 1] = 0
 
         bus = readings.bus_millivolts

@@ -63,6 +63,7 @@ class Chip:
         wires[tick.BEAT_BIT] = 0 if self._heartbeat is None else bit
         wires[tick.LATE_AFTER] = 1_000_000 // loop_rate + _STALL_MICROS
         self._rate = loop_rate
+        self._mark(watchdog.RUNNING)
         tick.go()
         # A little fast, so that the readings walk through the PWM's ripple often in a slow tick.
         # At the exact rate they would creep through it, and the trackers would follow that.
@@ -79,6 +80,7 @@ class Chip:
         for pin in self._pins + (self._heartbeat,):
             if pin is not None:
                 Pin(pin, Pin.OUT, value=0)
+        self._mark(watchdog.WATCHED)
 
     def pause_for(self, work: "Callable[[], object]") -> None:
         """Do something that keeps the tick from running, with the gates low."""
@@ -121,7 +123,10 @@ class Chip:
     def set_watchdog(self, on: bool) -> None:
         self._timeout = WATCHDOG_MS if on else 0
         watchdog.set_timeout(self._timeout)
-        watchdog.mark(on)
+        self._mark(watchdog.WATCHED)
+
+    def _mark(self, state: bytes) -> None:
+        watchdog.mark(state if self._timeout else watchdog.OFF)
 
     def _watch(self, timeout: int) -> None:
         if self._timeout:

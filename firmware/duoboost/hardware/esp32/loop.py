@@ -15,8 +15,6 @@ from duoboost.link import capture
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from duoboost.hardware.esp32 import Chip
     from duoboost.hardware.pins import Pins
 
@@ -24,7 +22,7 @@ if TYPE_CHECKING:
 _SLOW_TICK_GARBAGE = 3000
 _SETTINGS_GARBAGE = 40_000
 _CAPTURE_PIECE = 544
-_CAPTURE_GARBAGE = 2 * _CAPTURE_PIECE * capture.MAX_PIECES
+_CAPTURE_ROW_GARBAGE = 34
 
 _SLOW_TICKS = 3  # in a row at too low a rate
 _RELEASED_DEFAULTS = {"loop_rate": 1_000_000, "kp": 2000}  # of the board files in 0.1.0
@@ -58,17 +56,22 @@ class Loop(MainLoop):
         self._counted_from = self._slow_ticks = 0
         self._health.free_heap = lambda: collector.room
         handlers[health.HEALTH] = self._report_health
-        handlers[capture.ARM] = self._with_room(handlers[capture.ARM], _CAPTURE_GARBAGE)
-        configure = self._with_room(device.controller.configure, _SETTINGS_GARBAGE)
-        device.controller.configure = configure
+        self._arm, handlers[capture.ARM] = handlers[capture.ARM], self._arm_with_room
+        self._configure = device.controller.configure
+        device.controller.configure = self._configure_with_room
 
-    def _with_room(self, work: "Callable", size: int) -> "Callable":
-        def guarded(argument: object) -> object:
-            if not self._collector.make_room(size):
-                self._platform.stop()
-            return work(argument)
+    def _make_room(self, size: int) -> None:
+        """Where a collection is bound to come unannounced, the gates stop as they do for a save."""
+        if not self._collector.make_room(size):
+            self._platform.stop()
 
-        return guarded
+    def _arm_with_room(self, payload: bytes) -> bytes:
+        self._make_room(int.from_bytes(payload[:2], "little") * _CAPTURE_ROW_GARBAGE)
+        return self._arm(payload)
+
+    def _configure_with_room(self, values: dict[str, int]) -> None:
+        self._make_room(_SETTINGS_GARBAGE)
+        self._configure(values)
 
     def _report_health(self, payload: bytes) -> bytes:
         reply = self._health.report(payload)

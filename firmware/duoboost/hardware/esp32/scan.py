@@ -46,6 +46,10 @@ def prepare(board: dict) -> int:
             wires[row], wires[row + 1] = step
             row += 2
     wires[tick.SCAN_END] = row
+    # There is time for eight conversions, so the ninth takes turns with one of the bus's witnesses.
+    ninth = wires[tick.SKIPPED] = SENSORS.index("battery_soc")
+    turns = "battery_soc" in sensors
+    wires[tick.SKIPPED_FLIP] = ninth ^ SENSORS.index("wind_output_voltage") if turns else 0
 
     for point in range(tick.CURVE_POINTS):  # in sixteenths of a count
         share = calibration.millivolts(64 * point) / _FULL_SCALE_MILLIVOLTS

@@ -35,9 +35,12 @@ LATE = const(17)
 UNREADY = const(18)
 LONGEST = const(19)
 CREDIT = const(20)
+SKIPPED = const(21)  # the slot of a sensor that is not read this time
+SKIPPED_FLIP = const(22)
+REST = const(23)
 # Pairs: a sensor's slot and the ADC's word for its pin, or an address and a word that move a
 # select pin. Then the ADC's curve.
-SCAN = const(21)
+SCAN = const(24)
 CURVE = const(120)
 CURVE_POINTS = const(65)
 
@@ -55,11 +58,10 @@ _ADC_START = const(1 << 17)
 _ADC_DONE = const(1 << 16)
 
 _MOST_SLOTS = const(16)
-_SETTLE_TURNS = const(32)  # over 1 us, for the multiplexer
+_SETTLE_TURNS = const(22)  # of ten cycles: with the code around them, over 1 us for the multiplexer
 _ADC_PATIENCE = const(500)  # microseconds, for all the readings
-# Ticks that took a whole period would starve the main loop. So one that comes within this many
-# microseconds of the last is dropped, unless so many punctual ones have earned it.
-_REST = const(60)
+# Ticks that took a whole period would starve the main loop. So each is followed by a rest of half
+# its length. One that comes sooner is dropped, unless so many punctual ones have earned it.
 _CATCH_UP = const(6)
 
 wires = array("I", bytes(4 * (CURVE + CURVE_POINTS)))
@@ -74,7 +76,7 @@ def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
     clock = ptr32(w[CLOCK])
     began = clock[0]
     x = (began - w[ENDED]) & 0xFFFF
-    if x < _REST:
+    if x < w[REST]:
         if w[CREDIT] < _CATCH_UP:
             return
         w[CREDIT] -= _CATCH_UP
@@ -98,6 +100,8 @@ def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
             while x:
                 x -= 1
             continue
+        if slot == w[SKIPPED]:
+            continue
         adc[0] = word
         while ready:
             if not status[0] & _ADC_BUSY:
@@ -115,6 +119,7 @@ def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
             word = w[CURVE + (x >> 6)]
             x = (word << 6) + (x & 63) * (w[CURVE + 1 + (x >> 6)] - word) + 512 >> 10
         s[slot] = x if x < 4095 else 4095
+    w[SKIPPED] ^= w[SKIPPED_FLIP]
 
     pwm = ptr32(w[PWM])
     row = w[OUTPUTS]
@@ -142,6 +147,7 @@ def tick(_):  # noqa: ANN001, ANN201 (viper's types only)
     x = clock[0] & 0xFFFF
     w[ENDED] = x
     x = (x - began) & 0xFFFF
+    w[REST] = x >> 1
     if x > w[LONGEST]:
         w[LONGEST] = x
 
@@ -161,5 +167,6 @@ def hold():  # noqa: ANN201
 @micropython.viper
 def go():  # noqa: ANN201
     w = ptr32(wires)
-    w[ENDED] = (ptr32(w[CLOCK])[0] - _REST) & 0xFFFF
+    w[ENDED] = ptr32(w[CLOCK])[0] & 0xFFFF
+    w[REST] = 0
     w[LIVE] = 1

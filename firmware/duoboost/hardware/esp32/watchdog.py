@@ -15,10 +15,15 @@ _FEED = 0x60
 _LOCK = 0x64
 _KEY = 0x50D83AA1
 _RESET_SYSTEM = 0xE01F8000  # enabled, with the longest pulse
+_INTERRUPT = 0x00200000  # ESP-IDF enables it only once, for `machine.WDT`
 _HALF_MILLISECONDS = 0x9C400000  # 40,000 cycles of 80 MHz
 
 FEED = TIMER_GROUP + _FEED
-_WAS_RUNNING = b"duoboost"
+
+# What the firmware was doing, in memory that a reset keeps.
+OFF = b""
+WATCHED = b"duoboost"
+RUNNING = b"duoboost's fast loop"
 
 
 def set_timeout(milliseconds: int) -> None:
@@ -28,14 +33,17 @@ def set_timeout(milliseconds: int) -> None:
     if milliseconds:
         mem32[TIMER_GROUP + _PRESCALER] = _HALF_MILLISECONDS
         mem32[TIMER_GROUP + _TIMEOUT] = 2 * milliseconds
-    mem32[TIMER_GROUP + _ACTIONS] = _RESET_SYSTEM if milliseconds else 0
+    kept = mem32[TIMER_GROUP + _ACTIONS] & _INTERRUPT
+    mem32[TIMER_GROUP + _ACTIONS] = kept | _RESET_SYSTEM if milliseconds else kept
 
 
-def mark(running: bool) -> None:
-    machine.RTC().memory(_WAS_RUNNING if running else b"")  # type: ignore
+def mark(state: bytes) -> None:
+    machine.RTC().memory(state)  # type: ignore
 
 
 def ended_the_last_run() -> bool:
     """Or a panic did. That reads as HARD_RESET, like `machine.reset()`, so the mark decides."""
-    sudden = machine.reset_cause() in (machine.WDT_RESET, machine.HARD_RESET)  # type: ignore
-    return sudden and machine.RTC().memory() == _WAS_RUNNING  # type: ignore
+    cause, state = machine.reset_cause(), machine.RTC().memory()  # type: ignore
+    if cause == machine.WDT_RESET:
+        return state in (WATCHED, RUNNING)
+    return cause == machine.HARD_RESET and state == RUNNING  # type: ignore
