@@ -25,7 +25,7 @@ _TICKS_PERIOD = 1 << 30
 _STEP_MICROS = 20
 _SLOW_TICK = 5000, 2500  # microseconds, and bytes of garbage
 _REQUEST = 300, 500
-_CONFIGURE = 50_000, 36_000
+_CONFIGURE = 47_000, 25_000
 
 
 class Cpu:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Bytes of heap, from an emulated Pico, whose objects have the same sizes.
 _SLOW_TICK_GARBAGE = 3000
-_SETTINGS_GARBAGE = 40_000
+_SETTINGS_GARBAGE = 28_000
 _CAPTURE_PIECE = 544
 _CAPTURE_ROW_GARBAGE = 34
 
