@@ -6,6 +6,7 @@ import time
 from duoboost import settings
 from duoboost.control.fast import regulator as r
 from duoboost.control.safety import faults
+from duoboost.control.tracking import dim_panel_tracker  # noqa: F401 (later, it would stall ticks)
 from duoboost.hardware import health
 from duoboost.hardware.esp32.collector import Collector
 from duoboost.hardware.esp32.port import Port

@@ -83,7 +83,8 @@ def test_a_slow_chip_stops_only_if_its_gains_need_more(kp, faults):
 
 
 def test_a_turbine_near_its_limit_is_loaded_while_the_gates_pause():
-    plant = "pv_supply = 0\nwind_speed = 13\nload_resistance = 200\nbus_voltage = 200"
+    plant = "pv_supply = 0\nwind_speed = 13\nbus_voltage = 200\n"
+    plant += "load_resistance = [[0.4, 1e5], [0.4, 200]]"
     with Board("esp32", plant, stored=QUICK, free_heap=10_000) as board:
         board.run(0.5)
         highest = 0

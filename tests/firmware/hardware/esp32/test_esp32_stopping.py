@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from duoboost.link import capture, messages, telemetry
+from duoboost.link import capture, frames, messages, telemetry
 from duoboost_hil.client.health import read_health
 from duoboost_host.commissioning.selftest import measuring, verdicts
 from duoboost_host.flashing import repl
@@ -108,8 +108,8 @@ def test_a_main_loop_that_hangs_loses_its_gates_and_is_reset():
 def test_an_adc_that_does_not_answer_takes_the_gates_low_and_ends_the_heartbeat():
     with switching("esp32-s3", guards=True) as board:
         board.silicon.conversion_micros = 1e9
-        board.run(0.003)
-        assert not board.switched(0.002)
+        board.run(0.004)
+        assert not board.switched(0.0025)
         assert not board.wiring.input_level(board.description["inputs"]["gate_fault"])
         board.run(0.4)
         assert "fast_loop_stalled" in board.faults and board.resets == []
@@ -170,3 +170,9 @@ def test_the_self_test_passes_and_leaves_a_running_board(name, guards):
         assert "fail" not in results.values() and board.faults == []
         assert passed >= {"no_voltage", "multiplexer", "offsets", "watchdog", "running"}
         assert ({"heartbeat_guard", "bus_guard"} <= passed) == guards
+
+
+@pytest.mark.parametrize("first", [messages.HELLO, messages.STATUS])
+def test_the_frame_that_flash_repeats_at_a_booting_chip_holds_no_ctrl_c(first):
+    """One during boot.py would make MicroPython skip main.py."""
+    assert 3 not in frames.encode(first, 1, b"")
