@@ -28,7 +28,9 @@ def _instructions() -> bool:
     most, calls = max(counts)
     micros = most * INSTRUCTION_MICROS + CONVERSIONS * CONVERSION_MICROS
     helped = micros + calls * HELPER_INSTRUCTIONS * INSTRUCTION_MICROS
-    print(f"qemu: the longest of {len(counts)} ticks, with a capture armed, is {most} instructions.")
+    print(
+        f"qemu: the longest of {len(counts)} ticks, with a capture armed, is {most} instructions."
+    )
     print(
         f"  At two cycles each and with {CONVERSIONS} conversions of {CONVERSION_MICROS:g} us: "
         f"{micros:.0f} us, {micros / PERIOD_MICROS:.1%} of a period (limit {MOST_SHARE:.0%})"

@@ -24,4 +24,6 @@ def test_the_machine_code_leaves_every_word_as_cpython_does():
     assert len({each[shared + r.PV_DUTY] for each in words}) > 300
     assert any(each[shared + r.TRIPS] for each in words)
     for count in (t.LATE, t.UNREADY):
-        assert any(after[count] > before[count] for before, after in zip(images, words, strict=True))
+        assert any(
+            after[count] > before[count] for before, after in zip(images, words, strict=True)
+        )

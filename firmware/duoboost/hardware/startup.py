@@ -25,7 +25,7 @@ def run() -> None:
         from duoboost.hardware.main_loop import MainLoop as Loop
     else:
         from duoboost.hardware.esp32 import Chip
-        from duoboost.hardware.esp32.loop import Loop
+        from duoboost.hardware.esp32_loop import Loop
     from duoboost.hardware import compiler_check
 
     compiler_check.check()

@@ -4,7 +4,14 @@ import struct
 from dataclasses import dataclass
 
 from duoboost.control.readings import TICK_MS
-from duoboost.hardware.health import FORMAT, GUARDS, HEALTH, PAUSE_FORMAT, TIMING_FORMAT, WITH_TIMING
+from duoboost.hardware.health import (
+    FORMAT,
+    GUARDS,
+    HEALTH,
+    PAUSE_FORMAT,
+    TIMING_FORMAT,
+    WITH_TIMING,
+)
 from duoboost_hil.client.link import Link, Refused
 
 __all__ = ["Health", "read_health"]

@@ -40,7 +40,8 @@ class Wiring:
         self._description, self.rig, self.guards = description, rig, guards
         self.silicon, self.millivolts = None, millivolts
         self.codes = [  # for each of the plant's counts, which are of 2450 mV
-            max(bisect.bisect_right(millivolts, count * 2450 / 4095) - 1, 0) for count in range(4096)
+            max(bisect.bisect_right(millivolts, count * 2450 / 4095) - 1, 0)
+            for count in range(4096)
         ]
         self.codes[0] = 0
         self._sensors = {

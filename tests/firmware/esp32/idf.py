@@ -1,4 +1,4 @@
-"""Addresses and bit masks by their names in ESP-IDF: as recorded in idf.txt, or from its headers."""
+"""Addresses and bit masks by their names in ESP-IDF: from idf.txt, or from its headers."""
 
 import re
 from pathlib import Path

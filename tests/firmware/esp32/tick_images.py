@@ -40,7 +40,9 @@ class Ticks:
 
             def snapshot(shared):
                 if self.module.wires[self.module.RECORDING] and not self._random.randrange(every):
-                    self.images.append(self._image([wiring.codes[x] for x in wiring.rig.readings[:9]]))
+                    self.images.append(
+                        self._image([wiring.codes[x] for x in wiring.rig.readings[:9]])
+                    )
                 step(shared)
 
             self.module.step = snapshot
@@ -53,7 +55,9 @@ class Ticks:
             image[PLACES[name] : PLACES[name] + len(words)] = words
         for piece in range(_ROWS // 32):
             image[PLACES["pieces"] + piece] = _address(_RING + 128 * piece)
-        for place, slot in enumerate((t.CLOCK, t.ADC_CONTROL, t.ADC_STATUS, t.WATCHDOG_FEED, t.BEAT)):
+        for place, slot in enumerate(
+            (t.CLOCK, t.ADC_CONTROL, t.ADC_STATUS, t.WATCHDOG_FEED, t.BEAT)
+        ):
             image[slot] = _address(_REGISTERS + place)
         image[t.PWM] = _address(_REGISTERS + 8)
         image[_REGISTERS] = (image[t.ENDED] + 100) & 0xFFFF

@@ -157,7 +157,9 @@ def _program():
     memory.words(0, context, 0, start)
 
     size = IMAGE + 4 * IMAGE_WORDS - _PROGRAM
-    header = b"\x7fELF\1\1\1" + struct.pack("<9xHHIIIIIHHH6x", 2, 94, 1, _PROGRAM, 52, 0, 0, 52, 32, 1)
+    header = b"\x7fELF\1\1\1" + struct.pack(
+        "<9xHHIIIIIHHH6x", 2, 94, 1, _PROGRAM, 52, 0, 0, 52, 32, 1
+    )
     segment = struct.pack("<8I", 1, 4096, _PROGRAM, _PROGRAM, len(memory), size, 7, 4096)
     return (header + segment).ljust(4096, b"\0") + memory, start, set(helpers.values())
 
@@ -176,7 +178,9 @@ def run(images, count=False):
             steps = {"QEMU_SINGLESTEP": "1", "QEMU_ONE_INSN_PER_TB": "1"}  # before 8.1, and since
         with given.open("rb") as file:
             command = [QEMU, "-cpu", "dc233c", *options, program]
-            output = subprocess.check_output(command, stdin=file, env=os.environ | steps, timeout=30)
+            output = subprocess.check_output(
+                command, stdin=file, env=os.environ | steps, timeout=30
+            )
         counts = list(_counts(log, start, helpers)) if count else []
     size = 4 * IMAGE_WORDS
     return [output[at : at + size] for at in range(0, len(output), size)], counts

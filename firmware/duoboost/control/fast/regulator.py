@@ -83,7 +83,7 @@ LIFT_Q8 = const(74)  # x2: the stage's output while its switch is on, in bus cou
 
 # The bus's settings, and what it keeps.
 SETPOINT_Q8 = const(76)
-SHED_BOTTOM = const(77)  # for the slow rate's answer alone
+BLIND_REACH_Q8 = const(77)  # the reference may be this high over a bus in an ADC's dead zone
 SHED_GAIN = const(78)
 RAMP_Q8 = const(79)
 KP = const(80)
@@ -121,7 +121,7 @@ VOLTAGE_TABLE = const(65)
 WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
 CHARGING = const(596)  # an input that rises by more in one period takes 8 A into its capacitors
-BLIND_REACH_Q8 = const(597)  # for the reference, while the bus may be in an ADC's dead zone
+SHED_BOTTOM = const(597)  # for the slow rate's answer alone
 SIZE = const(598)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
@@ -308,7 +308,7 @@ def _bus_error(s: ptr32, bus: int) -> int:
         s[_INTEGRAL_Q28] = _INTEGRAL_ZERO
     if s[CURTAILED] or bus << 8 > reference:  # else the bus lags, and would later leap after it
         reference += s[RAMP_Q8]
-    if reference > highest and reference > s[BLIND_REACH_Q8]:
+    if reference > highest:
         reference = highest if highest > s[BLIND_REACH_Q8] else s[BLIND_REACH_Q8]
     if reference > s[SETPOINT_Q8]:
         reference = s[SETPOINT_Q8]

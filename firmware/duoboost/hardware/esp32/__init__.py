@@ -67,7 +67,7 @@ class Chip:
         tick.go()
         # A little fast, so that the readings walk through the PWM's ripple often in a slow tick.
         # At the exact rate they would creep through it, and the trackers would follow that.
-        rate = loop_rate + loop_rate * _WALK_HERTZ / pwm_frequency
+        rate = loop_rate + loop_rate * _WALK_HERTZ // pwm_frequency
         self._timer.init(mode=Timer.PERIODIC, freq=rate, callback=tick.tick)
 
     def stop(self) -> None:

@@ -88,7 +88,9 @@ def test_the_gates_are_half_a_period_apart_and_the_dump_pin_is_slow(running):
         counts, micros = pwm.timer(pwm.timer_of(operator))
         hertz[name] = round(1e6 / (counts * micros))
     assert hertz == {"pv": 18_000, "wind": 18_000, "speed": 18_000, "dump": 500}
-    assert [pwm.lag(operators[gate]) for gate in ("pv", "wind")] == pytest.approx([0, 0.5], abs=1e-3)
+    assert [pwm.lag(operators[gate]) for gate in ("pv", "wind")] == pytest.approx(
+        [0, 0.5], abs=1e-3
+    )
     assert running.cpu.hertz == 240e6
 
 
@@ -98,7 +100,9 @@ def test_each_output_has_the_regulator_s_share(running):
     shared[r.SPEED_WANTED], shared[r.DUMP_WANTED], shared[r.SHED_GAIN] = 20_000, 50_000, 0
     running.run(0.001)
     wanted = [shared[r.PV_DUTY], shared[r.WIND_DUTY], shared[r.SPEED], r.FULL - shared[r.DUMP]]
-    shares = [running.silicon.share(pins[name]) * r.FULL for name in ("pv", "wind", "speed", "dump")]
+    shares = [
+        running.silicon.share(pins[name]) * r.FULL for name in ("pv", "wind", "speed", "dump")
+    ]
     assert all(wanted) and shares == pytest.approx(wanted, abs=35)
 
 

@@ -65,9 +65,9 @@ def test_settings_stored_beside_the_released_defaults_still_load(stored, rate, k
 
 
 def test_a_rate_that_the_chip_cannot_keep_is_refused_and_so_are_its_gains_at_1_khz():
-    with Board("esp32-s3", "pv_supply = 0\nwind_supply = 0") as board:
-        with pytest.raises(Refused, match="5000 Hz"):
-            board.remote.set({"loop_rate": 6000})
+    board = Board("esp32-s3", "pv_supply = 0\nwind_supply = 0")
+    with board, pytest.raises(Refused, match="5000 Hz"):
+        board.remote.set({"loop_rate": 6000})
     assert "kp is unstable" in settings.instability(whole_set({"loop_rate": 1000}))
 
 

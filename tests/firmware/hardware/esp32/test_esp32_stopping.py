@@ -142,7 +142,9 @@ def test_a_day_at_the_repl_starts_nothing_even_after_another_program_s_watchdog(
 
 @pytest.mark.parametrize(("name", "guards"), [("esp32", True), ("esp32-s3", False)])
 def test_the_self_test_passes_and_leaves_a_running_board(name, guards):
-    with Board(name, "pv_supply = 0\nwind_supply = 0\nload_resistance = 400", guards=guards) as board:
+    with Board(
+        name, "pv_supply = 0\nwind_supply = 0\nload_resistance = 400", guards=guards
+    ) as board:
         board.run(0.01)
         values = board.interpreter.device.values
         measured = measuring.Measured("", board.remote.get(), ["pv", "wind"], [])
