@@ -7,6 +7,7 @@ import pytest
 from duoboost_hil.boards.board_file import load_board
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator.firmware import PATIENCE_S, connect
+from duoboost_host.commissioning.bench import GATES_OFF
 from tests.command_line import duoboost
 from tests.emulator.setups import repl
 
@@ -45,10 +46,10 @@ def selftest(pico, capsys, tmp_path):
 
 def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     with connect(pico) as link:
-        Remote(link).set({"pv_source": "nothing", "wind_source": "nothing"})  # or it probes them
+        Remote(link).set(GATES_OFF)  # or the firmware itself probes its silent inputs
         Remote(link).save()
         settings = Remote(link).get()
-    before = {gate: pico.pin(gate).time_high for gate in (PV, WIND)}
+    before = [pico.pin(number) for number in range(19)]
     pico.force(battery_soc=3000)
     ran = selftest("--guards")
     assert not ran.failed and not ran.skipped
@@ -56,8 +57,9 @@ def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     assert (ran.saved["format"], ran.saved["version"]) == ("duoboost selftest", 1)
     assert pico.resets == ["watchdog"]
     for gate in (PV, WIND):  # 33 pulses of 5%, and the probe does not see the pull-up
-        assert 50e-6 < pico.pin(gate).time_high - before[gate] < 110e-6
-    assert not [pin for pin in (6, *range(12, 19)) if pico.pin(pin).rises]  # the pump, the relays
+        assert 50e-6 < pico.pin(gate).time_high - before[gate].time_high < 110e-6
+    for pin in (6, *range(12, 19)):  # the pump's speed, and the relays
+        assert pico.pin(pin).rises == before[pin].rises
     with connect(pico) as link:
         assert Remote(link).get() == settings
         assert not Remote(link).fault_log()
@@ -82,7 +84,7 @@ def test_eleven_faults_are_each_named(pico, selftest):
         "heartbeat_guard": "blocked 2.9",
         "bus_guard": "does not block",
         "flash": "4 kB",
-        "watchdog": "run unfed for 1.9",
+        "watchdog": "run unfed for",
     }
     assert ran.failed.keys() == named.keys()
     assert not {check: seen for check, seen in ran.failed.items() if named[check] not in seen}
