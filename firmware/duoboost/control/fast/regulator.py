@@ -83,7 +83,7 @@ LIFT_Q8 = const(74)  # x2: the stage's output while its switch is on, in bus cou
 
 # The bus's settings, and what it keeps.
 SETPOINT_Q8 = const(76)
-SHED_BOTTOM = const(77)  # for the slow rate's answer alone
+BLIND_REACH_Q8 = const(77)  # the reference may be this high over a bus in an ADC's dead zone
 SHED_GAIN = const(78)
 RAMP_Q8 = const(79)
 KP = const(80)
@@ -121,7 +121,8 @@ VOLTAGE_TABLE = const(65)
 WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the knee
 PULSE_TABLE = const(64)
 CHARGING = const(596)  # an input that rises by more in one period takes 8 A into its capacitors
-SIZE = const(597)
+SHED_BOTTOM = const(597)  # for the slow rate's answer alone
+SIZE = const(598)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
 PROBING = const(2)
@@ -216,9 +217,10 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             own[SUM_LIMITED] = own[SUM_LIMITED] + 1
         else:
             alive += c + 1
-            row = ptr32(uint(s) + ((volts >> 6) + c * VOLTAGE_TABLE << 2))
-            if row[CEILING] < limit:
-                limit = row[CEILING]
+            # Xtensa viper miscompiles a constant index over 255 on any pointer but the first few.
+            row = ptr32(uint(s) + ((volts >> 6) + c * VOLTAGE_TABLE << 2) + 4 * FEEDFORWARD)
+            if row[CEILING - FEEDFORWARD] < limit:
+                limit = row[CEILING - FEEDFORWARD]
             duty = int(_feed_forward(own, row, volts))
             limit = int(_limit_pulse(s, own, pulses, volts, bus, limit))
             limit = int(_hold_floor(own, volts, limit))
@@ -310,7 +312,7 @@ def _bus_error(s: ptr32, bus: int) -> int:
     if s[CURTAILED] or bus << 8 > reference:  # else the bus lags, and would later leap after it
         reference += s[RAMP_Q8]
     if reference > highest:
-        reference = highest
+        reference = highest if highest > s[BLIND_REACH_Q8] else s[BLIND_REACH_Q8]
     if reference > s[SETPOINT_Q8]:
         reference = s[SETPOINT_Q8]
     s[_REFERENCE_Q8] = reference
@@ -388,8 +390,8 @@ def _count_overload(s: ptr32, own: ptr32, c: int) -> int:
 @micropython.viper
 def _feed_forward(own: ptr32, row: ptr32, volts: int) -> int:
     """The duty for this input voltage, before the load's factor."""
-    duty = row[FEEDFORWARD]
-    duty += (volts & 63) * (row[FEEDFORWARD + 1] - duty) >> 6
+    duty = row[0]
+    duty += (volts & 63) * (row[1] - duty) >> 6
     gap = duty - own[_SETTLED]
     if gap > 0:  # after a fall in input, C1 and C2 must charge before any power passes
         own[_SETTLED] = own[_SETTLED] + (gap >> _SETTLE_SHIFT) + 1
