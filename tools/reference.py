@@ -16,6 +16,7 @@ _STOPS = {
     faults.NOTICE: "nothing",
     faults.STOPS_PV: "PV input",
     faults.STOPS_WIND: "wind input",
+    faults.STOPS_PUMP: "the pump",
     faults.STOPS_ALL: "all",
 }
 

@@ -5,6 +5,7 @@ class Platform:
     def __init__(self) -> None:
         self._settings: dict[str, int] = {}
         self._faults: list[tuple[int, int]] = []
+        self._memory: dict = {}
 
     def defaults(self) -> dict[str, int]:
         """The settings in which this board differs from the table, such as its sensors' scales."""
@@ -19,11 +20,18 @@ class Platform:
         self._settings = dict(values)
 
     def load_faults(self) -> list[tuple[int, int]]:
-        """The fault log: (code, seconds since that start), oldest first."""
+        """The fault log as 0.1.0 kept it: (code, seconds since that start), oldest first."""
         return list(self._faults)
 
     def save_faults(self, log: list[tuple[int, int]]) -> None:
         self._faults = list(log)
+
+    def load_memory(self) -> dict:
+        """What `save_memory` last stored; empty when there is nothing."""
+        return self._memory
+
+    def save_memory(self, memory: dict) -> None:
+        self._memory = memory
 
     def keep_update(self) -> None:
         """End this firmware's trial, so that a reset no longer brings back the one before it."""

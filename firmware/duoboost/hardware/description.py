@@ -17,6 +17,7 @@ SWITCH_NAMES = (
     "train_3",
 )
 INPUT_NAMES = ("tank_full", "feed_pressure_low")
+BUTTON_NAME = "clear_button"
 
 DUMP_FREQUENCY = 500  # Hz: its switch is driven through a slow optocoupler
 

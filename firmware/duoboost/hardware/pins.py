@@ -1,8 +1,8 @@
-"""The pins that change slowly: the RO plant's contacts and switches, and the status light."""
+"""The pins that change slowly: the RO plant's contacts and switches, the light and the button."""
 
 from machine import Pin
 
-from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
+from duoboost.hardware.description import BUTTON_NAME, INPUT_NAMES, SWITCH_NAMES
 
 
 class Pins:
@@ -22,6 +22,8 @@ class Pins:
             if name in inputs
         ]
         self._light = Pin(outputs["led"]) if "led" in outputs else None
+        button = inputs.get(BUTTON_NAME)
+        self._button = None if button is None else Pin(button, Pin.IN, Pin.PULL_UP)
 
     def all_low(self) -> None:
         for number in self._every_output:
@@ -40,6 +42,9 @@ class Pins:
             if pin.value():
                 bits |= bit
         return bits
+
+    def pressed(self) -> bool:
+        return self._button is not None and not self._button.value()
 
     def light(self, on: bool) -> None:
         if self._light:

@@ -7,12 +7,13 @@ from array import array
 from duoboost import __version__, settings
 from duoboost.control.converter import NOTHING
 from duoboost.control.fast.regulator import ENABLED, SUMS
-from duoboost.control.safety import faults
+from duoboost.control.safety import fault_log, faults
 from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
 from duoboost.link.capture import Capture
 from duoboost.link.messages import Refusal
 from duoboost.link.telemetry import Telemetry
+from duoboost.memory import Memory
 from duoboost.platform import Platform
 
 TYPE_CHECKING = False
@@ -49,6 +50,7 @@ class Device:
             messages.SAVE: self._save,
             messages.STATUS: self._status,
             messages.FAULT_LOG: self._fault_log,
+            messages.FAULT_DETAIL: self._fault_detail,
             messages.CLEAR_FAULTS: self._clear_faults,
             messages.MAINTENANCE: lambda _: b"",
             messages.CHOSEN: self._list_chosen,
@@ -67,13 +69,12 @@ class Device:
         self._lockstep: Lockstep | None = None
         self._last_request = (0, 0, b"")
         self._last_reply = b""
-        self._saved_entries = 0
         self._lease = 0  # slow ticks until the settings of a host that has gone silent end
         self._ticks = 0
 
         self.values, self._chosen, refused = self._stored()
         self.controller = Controller(self.values)
-        self.controller.alarms.log = platform.load_faults()
+        self.memory = Memory(self.controller, platform)
         self.telemetry = Telemetry(self.controller, self.handlers, self.offer)
         self.capture = Capture(self.controller.shared, self.handlers, lambda: self.simulating)
         if refused:  # defaults may not suit what is wired to this board
@@ -118,19 +119,12 @@ class Device:
             self._end_lease()
         self.telemetry.tick(self.values)
         self.capture.tick()
-        # Writing flash stops the gates, so the log waits until they are idle anyway.
-        idle = not (controller.readings.pv.duty or controller.readings.wind.duty)
-        if idle or controller.alarms.stops:
-            self.save_new_faults()
+        self.memory.tick()
 
     def save_new_faults(self) -> None:
-        alarms = self.controller.alarms
-        if alarms.logged != self._saved_entries:
-            self._saved_entries = alarms.logged
-            try:
-                self.platform.save_faults(alarms.log)
-            except OSError:  # a full flash must not stop the converter
-                pass
+        """For a fault that was raised from outside `tick`."""
+        if self.controller.alarms.news:
+            self.memory.save_if_harmless()
 
     def _answer(self, kind: int, sequence: int, payload: bytes) -> bytes:
         handler = self.handlers.get(kind)
@@ -268,11 +262,19 @@ class Device:
     def _fault_log(self, payload: bytes) -> bytes:
         return b"".join([struct.pack("<BI", *entry) for entry in self.controller.alarms.log])
 
+    def _fault_detail(self, payload: bytes) -> bytes:
+        alarms, at = self.controller.alarms, payload[0] * fault_log.SIZE
+        return (
+            struct.pack("<I", alarms.seconds()) + alarms.history.data[at : at + 6 * fault_log.SIZE]
+        )
+
     def _clear_faults(self, payload: bytes) -> bytes:
         self.controller.clear_faults()
         if payload == b"\1":
-            self.controller.alarms.log = []
-            self.platform.save_faults([])
+            self.controller.alarms.history.data = b""
+            self.memory.save()
+            if self.platform.load_faults():
+                self.platform.save_faults([])
         return b""
 
     def _simulate(self, payload: bytes) -> bytes:

@@ -6,6 +6,8 @@ from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
 from duoboost.controller import Controller
 from duoboost.link import messages
+from duoboost.memory import Memory
+from duoboost.platform import Platform
 
 _SUMS = r.SUMS_END - r.SUMS
 
@@ -16,11 +18,13 @@ class Lockstep:
     def __init__(self, values: dict[str, int]) -> None:
         self.periods_a_tick = values["loop_rate"] * TICK_MS // 1_000_000
         self._values = values
+        self.flash = Platform()  # in RAM: a simulation leaves the board's own memory alone
         self.power_up()
 
     def power_up(self) -> None:
-        """Begin again, as after a power cut."""
+        """Begin again with only what was written to flash, as after a power cut."""
         self.controller = Controller(self._values)
+        self._memory = Memory(self.controller, self.flash)
         self._shared = self.controller.shared
 
     def fast_tick(self, readings: array) -> array:
@@ -34,6 +38,7 @@ class Lockstep:
     def run_slow_loop(self) -> None:
         self.controller.collect()
         self.controller.slow_tick()
+        self._memory.tick()
 
     def slow_tick(self, words: array) -> tuple[int, ...]:
         shared, sums = self._shared, self.controller.sums
@@ -41,6 +46,7 @@ class Lockstep:
         shared[r.INPUT_SWITCHES] = words[_SUMS]
         sums[r.TRIPS] = words[_SUMS + 1]
         self.controller.slow_tick()
+        self._memory.tick()
         return (
             shared[r.ENABLED],
             shared[r.ENABLED + 1],

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from importlib import resources
 from pathlib import Path
 
-from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
+from duoboost.hardware.description import BUTTON_NAME, INPUT_NAMES, SWITCH_NAMES
 from duoboost.link.messages import SENSORS
 from duoboost.settings import defaults, instability
 from duoboost.settings import problem as settings_problem
@@ -74,7 +74,7 @@ def load_board(name: str | Path) -> Board:
         multiplexer=_pin_list(top, "multiplexer", _MOST_SELECT_PINS),
         sensors=sensors,
         outputs=_pins(top, "outputs", _OUTPUTS),
-        inputs=_pins(top, "inputs", INPUT_NAMES),
+        inputs=_pins(top, "inputs", (*INPUT_NAMES, BUTTON_NAME)),
         reserved=_pin_list(top, "reserved", _HIGHEST_PIN),
         settings=checked_settings(scales, f"{path}, [sensors]") | settings,
     )

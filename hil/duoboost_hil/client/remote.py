@@ -3,13 +3,14 @@
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from duoboost import settings
-from duoboost.control.safety import faults
+from duoboost.control.safety import fault_log, faults
 from duoboost.link import frames, messages
 from duoboost.settings.setting import Setting
-from duoboost_hil.client.link import Link, open_port
+from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.setting_values import Value, natural, to_firmware
 from duoboost_sim.files.errors import UserError
@@ -42,6 +43,30 @@ class LoggedFault:
     name: str
     seconds: int  # since the start in which it happened
     advice: str
+    count: int = 1
+    # Seconds of running since it first and last came. 0.1.0 logged neither these nor the readings.
+    first_ago: int | None = None
+    last_ago: int | None = None
+    readings: Mapping[str, float] = field(default_factory=dict, hash=False)  # when it first came
+
+
+def _logged(code: int, seconds: int, **details: Any) -> LoggedFault:
+    known = faults.FAULTS[code] if code < len(faults.FAULTS) else None
+    name, advice = (known.name, known.advice) if known else (f"fault_{code}", "")
+    return LoggedFault(code, name, seconds, advice, **details)
+
+
+def _detailed(entry: tuple[int, ...], now: int) -> LoggedFault:
+    code, seconds, count, first, last, *words = entry
+    if not (last or any(words)):
+        return _logged(code, seconds, count=count)
+    names = fault_log.FIELDS[-len(words) :]
+    readings = {
+        name: word / (100 if name.endswith("voltage") else 1000)
+        for name, word in zip(names, words, strict=True)
+    }
+    ages = {"first_ago": now - first, "last_ago": now - last}
+    return _logged(code, seconds, count=count, readings=readings if any(words) else {}, **ages)
 
 
 class Remote:
@@ -131,11 +156,13 @@ class Remote:
 
     def fault_log(self) -> list[LoggedFault]:
         """Oldest first."""
-        log = []
-        for code, seconds in struct.iter_unpack("<BI", self._ask(messages.FAULT_LOG)):
-            known = faults.FAULTS[code] if code < len(faults.FAULTS) else None
-            name, advice = (known.name, known.advice) if known else (f"fault_{code}", "")
-            log.append(LoggedFault(code, name, seconds, advice))
+        log: list[LoggedFault] = []
+        try:
+            while (reply := self._ask(messages.FAULT_DETAIL, bytes([len(log)])))[4:]:
+                now = int.from_bytes(reply[:4], "little")
+                log += [_detailed(x, now) for x in struct.iter_unpack(fault_log.FORMAT, reply[4:])]
+        except Refused:  # by 0.1.0
+            return [_logged(*x) for x in struct.iter_unpack("<BI", self._ask(messages.FAULT_LOG))]
         return log
 
     def clear_faults(self, erase_log: bool = False) -> None:

@@ -30,7 +30,42 @@ class SlowBench:
 
 
 @kernel
-def _order_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: int) -> None:
+def _stage_bias(shared: np.ndarray, c: int) -> float:
+    return shared[r.STAGE_BIAS_Q12 + c] / 4096 - r.STAGE_RAISED - 0.5
+
+
+@kernel
+def _voted(s: SlowBench) -> int:
+    """The stage whose sensor the fast loop's vote follows, or -1 for the bus's own sensor."""
+    sent, apart = s.bench.sent, r.SUM_DISAGREED - r.SUMS
+    if s.bench.sensors.slope[r.BUS_VOLTAGE] and not (sent[apart] and sent[apart + 1]):
+        return -1
+    bus, stage = sent[r.SUM_BUS - r.SUMS], r.SUM_STAGE - r.SUMS
+    return 0 if abs(sent[stage] - bus) < abs(sent[stage + 1] - bus) else 1
+
+
+@kernel
+def _bus_at(s: SlowBench, c: int, counts: float) -> float:
+    """The true bus voltage that reads as so many of its own sensor's counts."""
+    if c < 0:
+        return truth_at(s.bench.sensors, r.BUS_VOLTAGE, counts)
+    counts = (counts - _stage_bias(s.shared, c)) * 4096 / s.shared[r.STAGE_SCALE_Q12 + c]
+    return truth_at(s.bench.sensors, r.STAGE_VOLTAGE + c, counts)
+
+
+@kernel
+def _bus_seen(s: SlowBench, c: int) -> float:
+    m, volts = s.bench.sensors, s.bench.plant.bus_volts
+    if c < 0:
+        return reading_of(m, r.BUS_VOLTAGE, volts)
+    counts = reading_of(m, r.STAGE_VOLTAGE + c, volts) * s.shared[r.STAGE_SCALE_Q12 + c] / 4096
+    return counts + _stage_bias(s.shared, c)
+
+
+@kernel
+def _order_input(
+    s: SlowBench, source: plant.Input, own: steady.InputOrders, c: int, bus: int
+) -> None:
     m, shared, answer = s.bench.sensors, s.shared, s.bench.answer
     volts, amps = r.PV_VOLTAGE + 2 * c, r.PV_CURRENT + 2 * c
     minimum = truth_at(m, volts, shared[r.VOLTAGE_MINIMUM + c])
@@ -42,7 +77,6 @@ def _order_input(s: SlowBench, source: plant.Input, own: steady.InputOrders, c: 
     if answer[c] == r.PROBING:
         seen, own.floor = shared[r.VOLTAGE_TRIP + c], _LOWEST_PROBED
     most = shared[r.CEILING + c * r.VOLTAGE_TABLE + (seen >> 6)]
-    bus = int(reading_of(m, r.BUS_VOLTAGE, s.bench.plant.bus_volts))
     lift = (seen * shared[r.LIFT_Q8 + c] >> 8) - bus - shared[r.PULSE_KNEE]
     if lift > 0:
         most = min(most, shared[r.WIDEST_PULSE + r.PULSE_TABLE + min(lift >> 6, r.PULSE_TABLE - 1)])
@@ -77,33 +111,27 @@ def _balance(s: SlowBench) -> None:
 
 
 @kernel
-def _stage_bias(shared: np.ndarray, c: int) -> float:
-    return shared[r.STAGE_BIAS_Q12 + c] / 4096 - r.STAGE_RAISED - 0.5
-
-
-@kernel
 def _order(s: SlowBench) -> None:
     b, o, shared = s.bench, s.orders, s.shared
-    m = b.sensors
-    _order_input(s, b.plant.pv, o.pv, 0)
-    _order_input(s, b.plant.wind, o.wind, 1)
+    m, voted = b.sensors, _voted(s)
+    seen = _bus_seen(s, voted)
+    _order_input(s, b.plant.pv, o.pv, 0, int(seen))
+    _order_input(s, b.plant.wind, o.wind, 1, int(seen))
 
     ramp = shared[r.RAMP_Q8] / 256 * b.periods
-    seen = reading_of(m, r.BUS_VOLTAGE, b.plant.bus_volts)
     start = min(s.reference, seen + r.MAX_ERROR_Q4 / 16) if o.pv.enabled or o.wind.enabled else seen
     s.reference = min(start + ramp, b.answer[_SETPOINT] / 256)
     ceiling, moved = 0.0, (b.answer[_SETPOINT] - shared[r.SETPOINT_Q8]) / 256
     for c in range(2):
-        level = shared[r.BUS_CEILING] + moved - _stage_bias(shared, c)
-        stage_counts = level * 4096 / shared[r.STAGE_SCALE_Q12 + c]
-        ceiling = max(ceiling, truth_at(m, r.STAGE_VOLTAGE + c, stage_counts))
-    o.target = max(min(truth_at(m, r.BUS_VOLTAGE, s.reference), ceiling, 400.0), 1e-3)
+        ceiling = max(ceiling, _bus_at(s, c, shared[r.BUS_CEILING] + moved))
+    o.target = max(min(_bus_at(s, voted, s.reference), ceiling, 400.0), 1e-3)
     if not (o.pv.enabled or o.wind.enabled):
         s.reference = seen
 
     top = b.answer[_SHED_BOTTOM] + shared[r.SHED_TOP] - shared[r.SHED_BOTTOM]
-    o.shed_top = truth_at(m, r.BUS_VOLTAGE, top)
-    o.shed_span = r.FULL / shared[r.SHED_GAIN] / max(m.slope[r.BUS_VOLTAGE], 1e-9)
+    o.shed_top = _bus_at(s, voted, top)
+    slope = m.slope[r.BUS_VOLTAGE] if voted < 0 else m.sound_slope[r.BUS_VOLTAGE]
+    o.shed_span = r.FULL / shared[r.SHED_GAIN] / max(slope, 1e-9)
     o.speed = b.answer[_SPEED] / r.FULL
     o.dump = b.answer[_DUMP] / r.FULL
     b.plant.switches = b.answer[_SWITCHES]

@@ -26,6 +26,7 @@ _TICKS = {
 _ADDED_FOR_THE_PLANT = {
     *(
         "adc_offset",
+        "battery_capacity",
         "shortest_pulse",
         "stage_turns",
         "stage_inductance",
@@ -62,8 +63,11 @@ class SerialTarget(Target):
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         self._mend()
-        self._settings = {k: v for k, v in settings.items() if k not in self._lacks}
-        Remote(self.link).simulate(self._settings)
+        known = {name: value for name, value in settings.items() if name not in self._lacks}
+        if self._lacks:  # a Pico's reference puts this a little under what 0.1.0 accepts
+            known.pop("battery_soc_full_scale", None)
+        self._settings = known
+        Remote(self.link).simulate(known)
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)

@@ -36,6 +36,8 @@ class Meter:
         self._shared[r.OUTPUT_ZERO] = self._zeros_q8[2] >> 8
         self._bus.configure(values)
         self.load_bus_levels()
+        for source, name in zip(self._inputs, CHANNELS):
+            source.stages = values[name + "_stages"] // 1000
         self._output_scale = values["output_current_full_scale"]
         self._soc_scale = values["battery_soc_full_scale"]
         self._microvolts = [values[name + "_voltage_full_scale"] * 1000 for name in CHANNELS]
@@ -43,6 +45,14 @@ class Meter:
             values[name + "_current_full_scale"] * 1_000_000 // values[name + "_stages"]
             for name in CHANNELS
         ]
+
+    def remember(self) -> list[int]:
+        return list(self._zeros_q8)
+
+    def recall(self, zeros_q8: list[int]) -> None:
+        """They serve until each is measured, which a source that is still moving puts off."""
+        self._zeros_q8 = list(zeros_q8)
+        self._shared[r.OUTPUT_ZERO] = zeros_q8[2] >> 8
 
     def load_bus_levels(self) -> None:
         shift = self._readings.bus_shift
@@ -72,9 +82,9 @@ class Meter:
             source.fine_duty = sums[r.SUM_DUTY + c] // count
             source.limited = sums[r.SUM_LIMITED + c] * 1000 // count
 
-        if self._bus.compare(sums):
+        if self._bus.compare(sums, readings.bus_doubted):
             self.load_bus_levels()
-        total = sums[r.SUM_BUS] - count * self._bus.offset
+        total = self._bus.total - count * self._bus.offset
         bus = total * self._bus.full_scale // full if total > 0 else 0
         rise = 0 if self._first else bus - readings.bus_millivolts
         idle = not (sums[r.SUM_DUTY] or sums[r.SUM_DUTY + 1] or self._first)

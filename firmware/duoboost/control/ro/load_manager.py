@@ -41,6 +41,8 @@ SHED = 5  # the fast loop is shedding when it takes more than this from the spee
 BUS_LOST_MILLIVOLTS = SHED_BAND_MILLIVOLTS + 500  # under shed_voltage: nothing is left to shed
 IDLE = 20  # the sources give no more than this
 DRIVE_TICKS = 1500 // TICK_MS  # in which any usable drive has shed its load
+NOTICE_TICKS = 1000 // TICK_MS  # before a start, in which to write it down
+MOST_DOUBLINGS = 3  # of a lockout
 
 
 class LoadManager:
@@ -50,6 +52,8 @@ class LoadManager:
         self.state = WAITING
         self.fragile = False
         self.fault = 0
+        self.starts = 0
+        self.news = False  # something has happened that is worth a write to flash
         self.levels = BatteryLevels()
         self._battery = BatteryLimits()
         self._power = PowerEstimate()
@@ -62,7 +66,9 @@ class LoadManager:
         self._run_left = 0  # of the minimum run
         self._short = 0  # ticks for which power has been short
         self._sagging = 0  # and for which the bus has been under the shedding band
-        self._tank_full = self._feed_low = 0  # ticks for which each switch has held
+        self._tank_full = self._feed_low = 0  # each switch's ticks active, less those not
+        self._flush_left = 0
+        self._lockouts = 0  # since the last sound run
         self._next_rest = self._backoff = 0
         self._idle = 0
         self._in_brine = False
@@ -86,6 +92,7 @@ class LoadManager:
         self._retry_delay = values["ro_retry_delay"] // TICK_MS
         self._lockout_faults = values["ro_lockout_faults"] // 1000
         self._lockout_window = values["ro_lockout_window"] // TICK_MS
+        self._lockout_time = values["ro_lockout_time"] // TICK_MS
         self._guard.starts_per_hour = values["ro_starts_per_hour"] // 1000
         self._watts = watts
         self.levels.configure(values)
@@ -100,22 +107,73 @@ class LoadManager:
             self.state = RAMP_DOWN  # trains are not switched in or out of use under pressure
         if self.state == NO_PLANT or not watts:
             self.state = WAITING if watts else NO_PLANT
-            self.fault = 0
+            self.fault = self._flush_left = 0
 
     def clear(self) -> None:
         """End a lockout, once someone has seen to the feed."""
         self._feed_faults = RecentEvents()
+        self._lockouts = 0
         if self.state == LOCKOUT:
-            self.state = WAITING
+            self.state = FLUSHING if self._flush_left else WAITING
             self.fault = self._feed_low = 0
+            self.news = True
+
+    def expected(self, readings: Readings) -> int:
+        """The load that the pump should have drawn in the last tick."""
+        load = self._pump.load_at(readings.speed) if self.state >= RAMP_UP else 0
+        return load * self._trains.steps // TRAIN_STEPS if self._step else load
+
+    def starting(self) -> bool:
+        return self.state == START_DELAY and self._timer <= NOTICE_TICKS
+
+    def waiting(self) -> bool:
+        """Whether the pump stands until some time has passed."""
+        now = self._now
+        rested = self._guard.allows(now) and self._trains.ready(now)
+        return not rested or (self.state in (LOCKOUT, LOW_FEED) and self._timer > 0)
+
+    def remember(self) -> dict:
+        now, state = self._now, self.state
+        return {
+            "running": state >= RAMP_UP or self.starting(),
+            "flush": [self._in_brine, self._idle],
+            "starts": self._guard.remember(now),
+            "trains": self._trains.remember(now),
+            "backoff": self._backoff,
+            "feed": [
+                self.fault if state in (LOCKOUT, LOW_FEED) else 0,
+                self._timer,
+                self._lockouts,
+            ],
+            "feed_faults": self._feed_faults.ages(now),
+            "knee": self.levels.remember(),
+            "trim": self._power.trim,
+        }
+
+    def recall(self, stored: dict) -> None:
+        """A pump that may have been running is taken to have started, and stopped, just now."""
+        now, running, starts = self._now, stored["running"], stored["starts"]
+        self._guard.recall(now, [self._min_rest] + starts[1:] + [0] if running else starts)
+        self._trains.recall(now, stored["trains"], running and self._step > 0)
+        self._in_brine, self._idle = stored["flush"]
+        self._in_brine = self._in_brine or running
+        self._backoff, self._power.trim = stored["backoff"], stored["trim"]
+        self._feed_faults.recall(now, stored["feed_faults"])
+        self.levels.recall(stored["knee"])
+        fault, timer, self._lockouts = stored["feed"]
+        if fault and self.state != NO_PLANT:
+            self.state = LOCKOUT if fault == LOCKOUT_FAULT else LOW_FEED
+            self.fault, self._timer = fault, timer
 
     def update(self, readings: Readings) -> None:
         self._now = (self._now + 1) & CLOCK_MASK
         self._battery.update(readings.battery_soc)
-        if self.state > LOCKOUT:
-            held = self._switch_delay + 1
-            self._tank_full = min(self._tank_full + 1, held) if readings.tank_full else 0
-            self._feed_low = min(self._feed_low + 1, held) if readings.feed_pressure_low else 0
+        if self.state != NO_PLANT:
+            # Counting down, not from 0 again, makes a switch that is mostly active count as active.
+            if readings.tank_full or self._tank_full:
+                self._tank_full = self._count(self._tank_full, readings.tank_full)
+            if readings.feed_pressure_low or self._feed_low:
+                self._feed_low = self._count(self._feed_low, readings.feed_pressure_low)
             available = self._power.update(readings)
             if self._battery.fitted and not readings.searching:
                 self._find_levels(readings)
@@ -132,18 +190,18 @@ class LoadManager:
             switches |= RUN_CONTACT | self._trains.switches
         elif state < START_DELAY:
             switches &= BATTERY_CHARGE  # an idle bus is not worth holding up
-            if state == FLUSHING:
+            if self._flush_left:
                 switches |= FLUSH_VALVE
         self.switches = switches
         self.speed = self._pump.reference
         self.fragile = state == RAMP_UP and not switches & BATTERY_DISCHARGE
 
+    def _count(self, ticks: int, active: bool) -> int:
+        return min(ticks, self._switch_delay) + 1 if active else ticks - 1
+
     def _find_levels(self, readings: Readings) -> None:
         pumping, pump = self.state >= RAMP_UP, self._pump
-        load = pump.load_at(readings.speed) if pumping else 0
-        if self._step:
-            load = load * self._trains.steps // TRAIN_STEPS
-        taken = readings.output_milliwatts // self._watts - load
+        taken = readings.output_milliwatts // self._watts - self.expected(readings)
         shed = self._left(readings) < pump.reference - SHED
         self.levels.update(readings, self.switches, taken, self._power.spare, pumping, shed)
 
@@ -179,19 +237,28 @@ class LoadManager:
         if state == LOW_FEED and self._timer:
             self._feed_low = 0
             return
-        if state == FLUSHING and not readings.feed_pressure_low:
-            if self._timer:
-                return
-            self._in_brine = False
-            self._idle = 0
+        if self._flush_left:
+            self._flush(readings)
+        if state == LOCKOUT and (self._timer or not self._lockout_time):
+            self._begin_flush()
+        elif state == LOCKOUT:
+            self._feed_faults = RecentEvents()
+            self.state = state = FLUSHING if self._flush_left else LOW_FEED
+            self.fault, self.news = LOW_FEED_FAULT if readings.feed_pressure_low else 0, True
+        if self._flush_left:
+            return
         if self._idle < self._idle_flush:
             self._idle += 1
+        if state == LOCKOUT:
+            return
 
         if readings.tank_full:
             blocked = TANK_FULL
         elif not self._guard.allows(self._now) or not self._trains.ready(self._now):
             blocked = RESTING
-        elif readings.healthy and (self._power.spare or self._worth_a_start(readings, available)):
+        elif readings.pump_barred or not readings.healthy:
+            blocked = WAITING
+        elif self._power.spare or self._worth_a_start(readings, available):
             blocked = 0
         else:
             blocked = WAITING
@@ -204,15 +271,26 @@ class LoadManager:
         elif not blocked and state == LOW_FEED:
             return  # the retry: the pump is not run dry to find out
         if blocked:
-            due = self._in_brine or 0 < self._idle_flush <= self._idle
-            if due and self._flush_time and not readings.feed_pressure_low:
-                self.state, self._timer = FLUSHING, self._flush_time
-            else:
-                self.state = blocked
+            self.state = FLUSHING if self._begin_flush() else blocked
         elif state != START_DELAY:
             self.state, self._timer = START_DELAY, self._start_delay
         elif not (self._timer or self._feed_low) and self._sag(readings) <= 0:
             self._start()
+
+    def _begin_flush(self) -> bool:
+        due = self._in_brine or 0 < self._idle_flush <= self._idle
+        if due and not (self._flush_left or self._feed_low):
+            self._flush_left = self._flush_time
+        return self._flush_left > 0
+
+    def _flush(self, readings: Readings) -> None:
+        """Only time with pressure counts. A flush that loses it is owed again, in full."""
+        if self._feed_low > self._switch_delay:
+            self._flush_left = 0
+        elif not readings.feed_pressure_low:
+            self._flush_left -= 1
+            if not self._flush_left:
+                self._in_brine, self._idle, self.news = False, 0, True
 
     def _worth_a_start(self, readings: Readings, available: int) -> bool:
         stored = self._stored(readings, self.state == START_DELAY and self._recovered)
@@ -221,6 +299,7 @@ class LoadManager:
 
     def _start(self) -> None:
         self.state = RAMP_UP
+        self.starts += 1
         self._guard.started(self._now)
         self._run_left = self._min_run
         self._next_rest = self._min_rest
@@ -232,12 +311,14 @@ class LoadManager:
         pump = self._pump
         if self._run_left:
             self._run_left -= 1
+        elif self.state != RAMP_UP:
+            self._lockouts = 0
         if self._feed_low > self._switch_delay:
             self._next_rest = 0  # the retry delay stands in for the rest
             self._stop()
             self._feed_fault()
             return
-        if not readings.healthy or self._bus_lost(readings):
+        if readings.pump_barred or not readings.healthy or self._bus_lost(readings):
             self._back_off()
             self._stop()
             return
@@ -304,12 +385,14 @@ class LoadManager:
         self._trains.switch(0, self._now)
         self._guard.stopped(self._now, self._next_rest)
         self._backoff = self._next_rest
-        self.state = RESTING
+        self.state, self.news = RESTING, True
 
     def _feed_fault(self) -> None:
         self._feed_faults.add(self._now)
         if self._feed_faults.count(self._now, self._lockout_window) >= self._lockout_faults:
             self.state, self.fault = LOCKOUT, LOCKOUT_FAULT
+            self._timer, self.news = self._lockout_time << self._lockouts, True
+            self._lockouts = min(self._lockouts + 1, MOST_DOUBLINGS)
         else:
             self.state, self.fault = LOW_FEED, LOW_FEED_FAULT
             self._timer = self._retry_delay

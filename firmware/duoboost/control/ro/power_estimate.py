@@ -17,7 +17,7 @@ class PowerEstimate:
     def __init__(self) -> None:
         self.spare = False  # a source is being held back
         self._sum = 0
-        self._trim = 0  # per mille
+        self.trim = 0  # per mille
         self._charge = -1
 
     def configure(self, watts: int, minimum: int, step: int) -> None:
@@ -32,13 +32,13 @@ class PowerEstimate:
         """
         moved = charge - self._charge
         if following and self._charge >= 0 and abs(moved) <= _MOST_MOVE:
-            self._trim = max(-_MOST_TRIM, min(self._trim + _TRIM_GAIN * moved, _MOST_TRIM))
+            self.trim = max(-_MOST_TRIM, min(self.trim + _TRIM_GAIN * moved, _MOST_TRIM))
         self._charge = charge
 
     def update(self, readings: Readings) -> int:
         """The estimate, smoothed over 16 ticks. A tracker's search leaves it as it was."""
         if not readings.searching:
-            power = readings.output_milliwatts // self._watts * (1000 + self._trim) // 1000
+            power = readings.output_milliwatts // self._watts * (1000 + self.trim) // 1000
             pv, wind = readings.pv, readings.wind
             self.spare = (pv.enabled and pv.limited < 500) or (wind.enabled and wind.limited < 500)
             if self.spare:

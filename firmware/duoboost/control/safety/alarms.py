@@ -1,68 +1,102 @@
-"""The faults that are in force, their retries, and the log."""
+"""The faults that are in force, and the growing wait before each is tried again."""
 
-from duoboost.control.readings import TICK_MS
+from duoboost.control.readings import TICK_MS, Readings
 from duoboost.control.safety import faults
+from duoboost.control.safety.fault_log import FaultLog
 
-LOG_LENGTH = 32
 _TICKS_A_SECOND = 1000 // TICK_MS
 _NEVER = -1
+_MOST_STRIKES = 15  # enough for the shortest wait to reach the longest
 
 
 class Alarms:
-    def __init__(self) -> None:
-        self.log: list[tuple[int, int]] = []  # (code, seconds since start), oldest first
-        self.logged = 0  # entries ever made, so that a reader can tell when to save
+    def __init__(self, readings: "Readings | None" = None) -> None:
+        self.history = FaultLog(readings or Readings())
+        self.news = False  # something has happened that is worth a write to flash
         self.stops = 0
         self.latched = False
         self.worst = faults.NONE
         self._now = 0
-        self._ends: dict[int, int] = {}  # code -> tick of its retry
-        self._retries: dict[int, list[int]] = {}
+        self._held: dict[int, list[int]] = {}  # code -> the tick of its retry, and what it stops
+        self._strikes: dict[int, int] = {}  # code -> its recent trips
 
-    def report(self, code: int) -> None:
-        """Raise a fault, or put off its retry when it is still present."""
-        retry_s = faults.FAULTS[code].retry_s
-        ends = self._ends.get(code)
-        if ends == _NEVER:
+    @property
+    def log(self) -> list[tuple[int, int]]:
+        """(code, seconds since that start), oldest first."""
+        history = self.history
+        return [(code, history.entry(index)[1]) for index, code in enumerate(history.codes())]
+
+    def seconds(self) -> int:
+        """Of running, through all starts."""
+        return self.history.earlier + self._now // _TICKS_A_SECOND
+
+    def holds(self, code: int) -> bool:
+        return code in self._held
+
+    def lately(self, code: int) -> bool:
+        return code in self._held or code in self._strikes
+
+    def report(self, code: int, borne: bool = False) -> None:
+        """Raise a fault, or put off its retry. One that is `borne` stops nothing for now."""
+        fault = faults.FAULTS[code]
+        stops = faults.NOTICE if borne else fault.stops
+        held, strikes = self._held.get(code), self._strikes.get(code, 0) if stops else 0
+        if held and stops < held[1]:
             return
-        until = self._now + max(2, retry_s * _TICKS_A_SECOND)
-        if ends is not None:
-            self._ends[code] = until
-            return
-        self._ends[code] = _NEVER if retry_s == faults.LATCH or self._recurs(code) else until
-        self.log.append((code, self._now // _TICKS_A_SECOND))
-        del self.log[:-LOG_LENGTH]
-        self.logged += 1
-        self._summarise()
+        new = not held or stops > held[1]
+        if new:
+            entered = self.history.add(code, self._now // _TICKS_A_SECOND, strikes > 0 or not stops)
+            self.news = self.news or entered or stops > 0
+            if stops:
+                self._strikes[code] = strikes = min(strikes + 1, _MOST_STRIKES)
+        wait = max(2, faults.wait_s(code, strikes) * _TICKS_A_SECOND)
+        self._held[code] = [_NEVER if fault.retry_s == faults.LATCH else self._now + wait, stops]
+        if new:
+            self._summarise()
 
     def tick(self) -> None:
-        self._now += 1
-        if self._ends:
-            for code in [code for code, end in self._ends.items() if 0 <= end <= self._now]:
-                del self._ends[code]
+        self._now = now = self._now + 1
+        if self._held:
+            for code in [code for code, held in self._held.items() if 0 <= held[0] <= now]:
+                if self._held.pop(code)[1] and faults.wait_s(code, self._strikes[code]) >= 60:
+                    self.news = True  # or a reset would bring a long wait back
                 self._summarise()
+        if self._strikes and now % (faults.FORGIVEN_S * _TICKS_A_SECOND) == 0:
+            for code in [code for code in self._strikes if code not in self._held]:
+                self._strikes[code] -= 1
+                if not self._strikes[code]:
+                    del self._strikes[code]
 
     def clear(self) -> None:
-        self._ends.clear()
-        self._retries.clear()
+        self.news = self.news or bool(self._strikes)
+        self._held.clear()
+        self._strikes.clear()
         self._summarise()
 
-    def _recurs(self, code: int) -> bool:
-        if not faults.FAULTS[code].stops:
-            return False
-        since = self._now - faults.RETRY_WINDOW_S * _TICKS_A_SECOND
-        recent = [tick for tick in self._retries.get(code, []) if tick > since]
-        self._retries[code] = recent + [self._now]
-        return len(recent) >= faults.MAX_RETRIES
+    def remember(self) -> list[list[int]]:
+        """Each recent fault's code, strikes and ticks to wait. A latch is found again by itself."""
+        waits = []
+        for code, strikes in self._strikes.items():
+            end, stops = self._held.get(code, (0, 0))
+            waits.append([code, strikes, max(end - self._now, 0) if stops else 0])
+        return waits
+
+    def recall(self, waits: list[list[int]]) -> None:
+        for code, strikes, left in waits:
+            if code < len(faults.FAULTS):  # else a newer firmware wrote it
+                self._strikes[code] = strikes
+                if left:
+                    self._held[code] = [self._now + left, faults.FAULTS[code].stops]
+        self._summarise()
 
     def _summarise(self) -> None:
         stops, worst, rank = 0, faults.NONE, -1
-        for code in sorted(self._ends):
-            scope = faults.FAULTS[code].stops
+        for code in sorted(self._held):
+            end, scope = self._held[code]
             stops |= scope
-            # The widest stop is shown. A latched fault is a cause; a retried one may be its effect.
-            own_rank = scope * 2 + (self._ends[code] == _NEVER)
+            # The widest stop is shown. A broken sensor is a cause; a trip may be its effect.
+            own_rank = scope * 4 + (end == _NEVER) * 2 + faults.NAMES[code].endswith("_sensor")
             if own_rank > rank:
                 worst, rank = code, own_rank
         self.stops, self.worst = stops, worst
-        self.latched = self._ends.get(worst) == _NEVER
+        self.latched = worst in self._held and self._held[worst][0] == _NEVER

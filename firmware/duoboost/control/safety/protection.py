@@ -4,6 +4,7 @@ from array import array
 
 from duoboost.control import converter
 from duoboost.control.fast import regulator as r
+from duoboost.control.fast.bus_sensors import stages_agree
 from duoboost.control.readings import TICK_MS, WIDE_CODE, Readings
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
@@ -65,6 +66,16 @@ class Protection:
         self._check_flat(sums)
         self._check_low_bus()
         self._check_power()
+        self._readings.bus_doubted = self._alarms.holds(faults.BUS_VOLTAGE_SENSOR)
+
+    def _blame_bus_sensor(self, sums: array) -> None:
+        """The stages' sensors carry on without one that reads low. A high one may be right.
+
+        An input that is not in use may have no sensor.
+        """
+        fitted = converter.NOTHING not in (self.inputs[0].kind, self.inputs[1].kind)
+        high = sums[r.SUM_BUS] * 25 > sums[r.SUM_STAGE] * 26
+        self._alarms.report(faults.BUS_VOLTAGE_SENSOR, fitted and stages_agree(sums) and not high)
 
     def _voltage_sensors_disagree(self, sums: array) -> bool:
         """Three sensors read the bus, so two outvote one. True when the bus's own is outvoted."""
@@ -80,8 +91,8 @@ class Protection:
         bus, pv_sum, wind_sum = sums[r.SUM_BUS], sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1]
         apart = min(abs(pv_sum - bus), abs(wind_sum - bus))
         outvoted = apart > abs(pv_sum - wind_sum) and apart * 50 > bus
-        if (outvoted or (pv and wind)) and (pv_votes or wind_votes):
-            self._alarms.report(faults.BUS_VOLTAGE_SENSOR)
+        if (outvoted or (pv and wind) or self._readings.bus_doubted) and (pv_votes or wind_votes):
+            self._blame_bus_sensor(sums)
             return True
         if not doubted_before:  # an error that began late in this tick barely shows in the means
             return False
@@ -103,10 +114,14 @@ class Protection:
             same = mean == self._last_sums[slot] and 0 < mean < 4095 and mean & 1023 != WIDE_CODE
             self._last_sums[slot] = mean
             self._flat_ticks[slot] = self._flat_ticks[slot] + 1 if same else 0
-            if self._flat_ticks[slot] >= self._stuck_ticks:
+            if self._flat_ticks[slot] < self._stuck_ticks:
+                continue
+            if slot == r.SUM_BUS:
+                self._blame_bus_sensor(sums)
+            else:
                 self._alarms.report(code)
-                if slot == r.SUM_SOC:
-                    self._readings.battery_soc = 0
+            if slot == r.SUM_SOC:
+                self._readings.battery_soc = 0
 
     def _check_low_bus(self) -> None:
         """A bus that stays low while the gates switch is shorted, or all its sensors are dead."""

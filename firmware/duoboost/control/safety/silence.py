@@ -26,6 +26,11 @@ class Silence:
         self._wait = self._flowed = self._before = 0
         self._last_seen = -_FADED_MILLIVOLTS
 
+    def repeat(self) -> None:
+        """The gates are off in the coming tick, so a trial must begin again after it."""
+        if self.testing:
+            self._wait = 1
+
     def lies(self, source: InputReadings, turbine: bool, doubt: bool, allowed: int) -> bool:
         """`doubt`: the reading is too low to use. `allowed`: the mA that it and duty explain."""
         silent = source.millivolts < SILENT_MILLIVOLTS

@@ -31,6 +31,12 @@ class CurveHeight:
         self._gusts_q14 = 0
         self._new_block()
 
+    def remember(self) -> list[int]:
+        return [self.height_q10, self._doubt_q16]
+
+    def recall(self, learnt: list[int]) -> None:
+        self.height_q10, self._doubt_q16 = learnt
+
     def feel_gusts(self, change_q10: int) -> None:
         """Take the share by which the wind changed from one cycle to the next."""
         miss = (change_q10 << 4) - self._gusts_q14

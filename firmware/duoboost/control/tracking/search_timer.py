@@ -6,12 +6,16 @@ Once there is shade the other peak can grow unseen, so searches are then frequen
 """
 
 from duoboost.control.readings import TICK_MS, InputReadings
+from duoboost.control.tracking.tracker import MOSTLY
 
 _FIRST_GAP = 2000 // TICK_MS
 _SHORTEST_GAP = 10_000 // TICK_MS
 _LONGEST_GAP = 30_000 // TICK_MS
 _LONGEST_WAIT = 15_000 // TICK_MS
-_LEAST_MILLIAMPS = 150  # under this, recharging the capacitors costs more than a search can find
+# Under this current, recharging the capacitors makes a search dear. But snow or leaves on one
+# string leave no more, and hide a far higher peak. So searches go on, seldom.
+_LEAST_MILLIAMPS = 150
+_DIM_GAP = 120_000 // TICK_MS
 
 
 class SearchTimer:
@@ -46,7 +50,10 @@ class SearchTimer:
         since = self._since
         if since < self._interval:
             self._since = since + 1
-        if not (on_peak and amps >= _LEAST_MILLIAMPS and self._interval):
+        if amps < _LEAST_MILLIAMPS and self._interval:
+            gap = _FIRST_GAP if self._gap == _FIRST_GAP else min(_DIM_GAP, self._interval)
+            return since >= gap and source.limited >= MOSTLY and not fragile
+        if not (on_peak and self._interval):
             return False
         if not self._waited and since < self._interval:
             if since < self._gap:

@@ -69,6 +69,13 @@ class Tracker:
         """Move the floor."""
         raise NotImplementedError
 
+    def remember(self) -> list[int]:
+        """What it has learnt that is worth keeping through a reset."""
+        return []
+
+    def recall(self, learnt: list[int]) -> None:
+        """`learnt` may be another kind of tracker's."""
+
     def _may_start(self, millivolts: int) -> bool:
         if self._rested < self._rest:
             self._rested += 1

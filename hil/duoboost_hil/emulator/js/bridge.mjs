@@ -18,6 +18,7 @@ const commands = {
     flash_writes: pico.flash.writes,
     high_in_flash_writes: [...pico.highInWrites],
   }),
+  erases: () => pico.flash.erases,
   pause: ({ on }) => void (paused = on),
   run: ({ seconds }) => void (runUntil = pico.now() + seconds * 1e9),
   pin: ({ number }) => pico.probes[number].report(),

@@ -19,6 +19,7 @@ const ROM_FUNCTIONS = { RE: ERASE, RP: PROGRAM, IF: NOTHING, EX: NOTHING, FC: FL
 export class Flash {
   bytes = new Uint8Array(SIZE).fill(0xff);
   writes = 0; // sectors erased and pages programmed
+  erases = new Array(SIZE / SECTOR).fill(0); // of each sector
   cut = null; // { write, share }: power fails when that write has got so far
   onWrite = () => {};
   onCut = () => {};
@@ -45,6 +46,7 @@ export class Flash {
   trap(mcu, code, cache) {
     const [offset, second, third] = mcu.core.registers;
     if (code === ERASE) {
+      for (let at = offset; at < offset + second; at += SECTOR) this.erases[at / SECTOR]++;
       this.#write(mcu, offset, second, SECTOR, ERASE_NANOS, () => 0xff);
     } else if (code === PROGRAM) {
       const programmed = (at) => this.bytes[at] & mcu.readUint8(second + at - offset);

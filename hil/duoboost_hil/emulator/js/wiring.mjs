@@ -96,6 +96,7 @@ export class Wiring {
       const level = Boolean(this.forced[name] ?? (this.#readings[9] >> bit) & 1);
       this.mcu.gpio[this.plan.inputs[name]]?.setInputValue(level);
     });
+    this.mcu.gpio[this.plan.inputs.clear_button]?.setInputValue(!this.forced.clear_button);
   }
 
   // The plant is given the share of the period for which each pin really was high.

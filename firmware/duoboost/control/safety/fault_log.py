@@ -1,0 +1,75 @@
+"""The log of faults, which has to make sense to someone who comes a month later.
+
+A full log loses detail, never a fault or its count: an entry is folded into the first of its kind.
+"""
+
+import struct
+
+from duoboost.control.readings import Readings
+
+LENGTH = 32  # more than there are faults, so some kind always has an entry to spare
+FORMAT = "<B7I5H"
+FIELDS = (
+    "code",
+    "seconds",  # since the start in which it first came
+    "count",
+    "first",  # this and the next are seconds of running, through all starts
+    "last",
+    "pv_current",  # mA. These are the means of the tick in which it first came
+    "wind_current",
+    "output_current",
+    "bus_voltage",  # hundredths of a volt
+    "pv_voltage",
+    "wind_voltage",
+    "ro_speed",  # per mille
+    "battery_soc",
+)
+SIZE = struct.calcsize(FORMAT)
+_WORD = 0x3FFFFFFF
+
+
+class FaultLog:
+    def __init__(self, readings: Readings) -> None:
+        self.data = b""  # the entries, oldest first
+        self.earlier = 0  # seconds of running before this start
+        self._readings = readings
+
+    def codes(self) -> list[int]:
+        return [self.data[at] for at in range(0, len(self.data), SIZE)]
+
+    def entry(self, index: int) -> tuple[int, ...]:
+        return struct.unpack_from(FORMAT, self.data, index * SIZE)
+
+    def add(self, code: int, seconds: int, repeat: bool) -> bool:
+        """A repeat is only counted, if the log has that fault. True when an entry was made."""
+        codes, clock = self.codes(), self.earlier + seconds
+        if repeat and code in codes:
+            self._count(len(codes) - 1 - codes[::-1].index(code), 1, clock)
+            return False
+        if len(codes) >= LENGTH:
+            self._fold(codes)
+        now = self._readings
+        pv, wind = now.pv, now.wind
+        amps = (pv.milliamps * pv.stages, wind.milliamps * wind.stages, now.output_milliamps)
+        volts = (now.bus_millivolts // 10, pv.millivolts // 10, wind.millivolts // 10)
+        fields = (code, seconds, 1, clock, clock) + amps + volts + (now.speed, now.battery_soc)
+        self.data += struct.pack(FORMAT, *fields)
+        return True
+
+    def adopt(self, log: list[tuple[int, int]]) -> None:
+        """Take over the log of 0.1.0. It had no clock and no readings, so those are all 0."""
+        for code, seconds in log[-LENGTH:]:
+            self.data += struct.pack("<BII", code, seconds, 1) + bytes(SIZE - 9)
+
+    def _count(self, index: int, more: int, last: int) -> None:
+        fields, at = list(self.entry(index)), index * SIZE
+        fields[2], fields[4] = min(fields[2] + more, _WORD), last
+        self.data = self.data[:at] + struct.pack(FORMAT, *fields) + self.data[at + SIZE :]
+
+    def _fold(self, codes: list[int]) -> None:
+        commonest = max(codes, key=codes.count)
+        first = codes.index(commonest)
+        second = codes.index(commonest, first + 1)
+        _, _, count, _, last = self.entry(second)[:5]
+        self._count(first, count, last)
+        self.data = self.data[: second * SIZE] + self.data[(second + 1) * SIZE :]

@@ -1,0 +1,84 @@
+"""What the controller remembers through a reset or a power cut, and when it writes that to flash.
+
+A write stops the fast loop, so none is made while the pump runs. Instead the start is written down
+just before it is made. There is no clock, so the time since the last write counts as none.
+
+Every other write spends credit, which only running time earns and which is itself remembered. So
+no fault and no run of resets can wear the flash faster than one write in EVERY_TICKS.
+"""
+
+from binascii import a2b_base64, b2a_base64
+
+from duoboost.control.fast.regulator import SWITCHES
+from duoboost.control.readings import RUN_CONTACT, TICK_MS
+from duoboost.control.safety.faults import STOPS_ALL
+from duoboost.control.start_guard import HOUR
+from duoboost.controller import Controller
+from duoboost.platform import Platform
+
+VERSION = 1
+EVERY_TICKS = 300_000 // TICK_MS
+MOST_CREDIT = 8 * EVERY_TICKS
+
+
+class Memory:
+    def __init__(self, controller: Controller, platform: Platform) -> None:
+        self._controller = controller
+        self._platform = platform
+        self._credit = MOST_CREDIT
+        self._since = 0
+        self._announced = -1  # the count of starts, if the last write was of the next one
+        history, stored = controller.alarms.history, platform.load_memory()
+        if stored.get("version") == VERSION:
+            self._credit = stored["credit"]
+            history.data, history.earlier = a2b_base64(stored["log"]), stored["seconds"]
+            controller.recall(stored)
+        else:
+            history.adopt(platform.load_faults())
+
+    def tick(self) -> None:
+        """Call it after each slow tick, before the switched outputs are written."""
+        controller = self._controller
+        alarms, load = controller.alarms, controller.load
+        if self._credit < MOST_CREDIT:
+            self._credit += 1
+        if self._since < HOUR:
+            self._since += 1
+        if controller.shared[SWITCHES] & RUN_CONTACT:
+            return
+        if load.starting() and load.starts != self._announced:
+            self._try_to_save()
+        elif alarms.news or load.news or self._since >= HOUR:
+            self.save_if_harmless()
+        elif self._since >= EVERY_TICKS and (alarms.stops or load.waiting()):
+            self.save_if_harmless()  # or resets could keep a wait from ever ending
+
+    def save_if_harmless(self) -> None:
+        """A bus that serves no RO plant may have any load, so then the gates must be idle."""
+        controller = self._controller
+        readings = controller.readings
+        if self._credit < EVERY_TICKS or controller.shared[SWITCHES] & RUN_CONTACT:
+            return
+        idle = not (readings.pv.fine_duty or readings.wind.fine_duty)
+        if controller.has_ro or idle or controller.alarms.stops == STOPS_ALL:
+            self._credit -= EVERY_TICKS
+            self._try_to_save()
+
+    def save(self) -> None:
+        controller = self._controller
+        alarms, load = controller.alarms, controller.load
+        self._since = 0
+        self._announced = load.starts if load.starting() else -1
+        alarms.news = load.news = False
+        stored = controller.remember()
+        stored["version"], stored["credit"] = VERSION, self._credit
+        stored["seconds"] = alarms.seconds()
+        stored["log"] = b2a_base64(alarms.history.data).decode().strip()
+        controller.skip_tick()
+        self._platform.save_memory(stored)
+
+    def _try_to_save(self) -> None:
+        try:
+            self.save()
+        except OSError:  # a full flash must not stop the converter
+            pass
