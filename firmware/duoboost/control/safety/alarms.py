@@ -17,7 +17,7 @@ class Alarms:
         self.latched = False
         self.worst = faults.NONE
         self._now = 0
-        self._held: dict[int, list[int]] = {}  # code -> the tick of its retry, and what it stops
+        self._held: dict[int, tuple[int, int]] = {}  # code -> its retry's tick, and what it stops
         self._strikes: dict[int, int] = {}  # code -> its recent trips
 
     @property
@@ -36,22 +36,23 @@ class Alarms:
     def lately(self, code: int) -> bool:
         return code in self._held or code in self._strikes
 
-    def report(self, code: int, borne: bool = False) -> None:
-        """Raise a fault, or put off its retry. One that is `borne` stops nothing for now."""
+    def report(self, code: int, only: int = faults.STOPS_ALL) -> None:
+        """Raise a fault, or put off its retry. `only` narrows what it stops, perhaps to nothing."""
         fault = faults.FAULTS[code]
-        stops = faults.NOTICE if borne else fault.stops
-        held, strikes = self._held.get(code), self._strikes.get(code, 0) if stops else 0
-        if held and stops < held[1]:
+        stops = fault.stops & only
+        held = self._held.get(code)
+        stopped = held[1] if held else 0
+        if stopped and not stops:
             return
-        new = not held or stops > held[1]
-        if new:
+        strikes = self._strikes.get(code, 0) if stops else 0
+        if not held or (stops and not stopped):
             entered = self.history.add(code, self._now // _TICKS_A_SECOND, strikes > 0 or not stops)
             self.news = self.news or entered or stops > 0
             if stops:
                 self._strikes[code] = strikes = min(strikes + 1, _MOST_STRIKES)
-        wait = max(2, faults.wait_s(code, strikes) * _TICKS_A_SECOND)
-        self._held[code] = [_NEVER if fault.retry_s == faults.LATCH else self._now + wait, stops]
-        if new:
+        end = self._now + max(2, faults.wait_s(code, strikes) * _TICKS_A_SECOND)
+        self._held[code] = (_NEVER if fault.retry_s == faults.LATCH else end, stops | stopped)
+        if not held or stops & ~stopped:
             self._summarise()
 
     def tick(self) -> None:
@@ -74,19 +75,19 @@ class Alarms:
         self._summarise()
 
     def remember(self) -> list[list[int]]:
-        """Each recent fault's code, strikes and ticks to wait. A latch is found again by itself."""
+        """Each recent fault's code, strikes, ticks to wait and scope. A latch is found afresh."""
         waits = []
         for code, strikes in self._strikes.items():
             end, stops = self._held.get(code, (0, 0))
-            waits.append([code, strikes, max(end - self._now, 0) if stops else 0])
+            waits.append([code, strikes, end - self._now, stops])
         return waits
 
     def recall(self, waits: list[list[int]]) -> None:
-        for code, strikes, left in waits:
+        for code, strikes, left, stops in waits:
             if code < len(faults.FAULTS):  # else a newer firmware wrote it
                 self._strikes[code] = strikes
-                if left:
-                    self._held[code] = [self._now + left, faults.FAULTS[code].stops]
+                if stops and left > 0:
+                    self._held[code] = (self._now + left, stops)
         self._summarise()
 
     def _summarise(self) -> None:

@@ -126,7 +126,7 @@ class InputWatch:
         self._amiss = self._amiss + 1 if amiss else max(self._amiss - 2, 0)
         if self._amiss >= 3 * PERSISTS // 2:
             self._amiss = 0
-            self._alarms.report(faults.POWER_MISMATCH)
+            self._alarms.report(faults.POWER_MISMATCH, faults.STOPS_PV << self._c)
 
     def _should_draw(self) -> bool:
         """Whether the duty is over half of what gives 100 W."""
@@ -143,7 +143,9 @@ class InputWatch:
     def _watch_for_loss(self) -> None:
         """Weather fades. An open breaker takes a strong source to nothing at once, for good."""
         source = self._source
-        if source.microwatts > 1_000_000:
+        if self._alarms.stops & faults.STOPS_PV << self._c:
+            self._silent, self._since_strong = 0, _LOST_TICKS
+        elif source.microwatts > 1_000_000:
             self._silent = 0
             self._since_strong = 0 if source.microwatts > 30_000_000 else self._since_strong + 1
         elif self._silent or (self._since_strong <= 1 and source.limited > 500 and source.enabled):

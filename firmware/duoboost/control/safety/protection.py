@@ -75,7 +75,10 @@ class Protection:
         """
         fitted = converter.NOTHING not in (self.inputs[0].kind, self.inputs[1].kind)
         high = sums[r.SUM_BUS] * 25 > sums[r.SUM_STAGE] * 26
-        self._alarms.report(faults.BUS_VOLTAGE_SENSOR, fitted and stages_agree(sums) and not high)
+        spared = fitted and stages_agree(sums) and not high
+        self._alarms.report(
+            faults.BUS_VOLTAGE_SENSOR, faults.NOTICE if spared else faults.STOPS_ALL
+        )
 
     def _voltage_sensors_disagree(self, sums: array) -> bool:
         """Three sensors read the bus, so two outvote one. True when the bus's own is outvoted."""
