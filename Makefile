@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 STUBS := .venv/typings/ready
 
-.PHONY: demo test test-install lint bench mutation docs setup clean
+.PHONY: demo test test-install test-unattended lint bench mutation docs setup clean
 
 demo: $(READY)
 	$(BIN)/duoboost hil run input_steps weather_day --out out/demo
@@ -16,6 +16,9 @@ test: lint
 
 test-install: $(READY)
 	$(BIN)/pytest -m packaging
+
+test-unattended: $(READY)
+	$(BIN)/python -m bench.unattended --short
 
 lint: $(READY) $(STUBS)
 	$(BIN)/ruff check .

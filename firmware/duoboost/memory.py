@@ -3,8 +3,9 @@
 A write stops the fast loop, so none is made while the pump runs. Instead the start is written down
 just before it is made. There is no clock, so the time since the last write counts as none.
 
-Every other write spends credit, which only running time earns and which is itself remembered. So
-no fault and no run of resets can wear the flash faster than one write in EVERY_TICKS.
+A write spends credit, which only running time earns and which is itself remembered. Only a start's
+goes ahead without. So no fault and no run of resets can wear the flash faster than one write in
+EVERY_TICKS, and one for each start.
 """
 
 from binascii import a2b_base64, b2a_base64
@@ -47,6 +48,7 @@ class Memory:
         if controller.shared[SWITCHES] & RUN_CONTACT:
             return
         if load.starting() and load.starts != self._announced:
+            self._credit = max(self._credit - EVERY_TICKS, -EVERY_TICKS)
             self._try_to_save()
         elif alarms.news or load.news or self._since >= HOUR:
             self.save_if_harmless()

@@ -14,7 +14,8 @@ def test_each_switched_output_has_its_own_bit():
 def test_nothing_is_read_and_nothing_is_switched_on():
     readings, manager = Readings(), LoadManager(whole_set({}))
     own = [value for name, value in vars(readings).items() if name not in ("pv", "wind")]
-    assert not any([*own, *vars(readings.pv).values()]) and readings.wind.millivolts == 0
+    own += [value for name, value in vars(readings.pv).items() if name != "stages"]
+    assert not any(own) and readings.wind.millivolts == 0
     assert (manager.speed, manager.switches, manager.fault, manager.fragile) == (0, 0, 0, False)
     assert STATES[manager.state] == "waiting"
 

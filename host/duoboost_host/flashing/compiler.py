@@ -11,6 +11,8 @@ import mpy_cross
 import duoboost
 from duoboost_hil.targets.inlining import inlined
 from duoboost_host.flashing import machine_code
+from duoboost_host.flashing.numbered_slots import Numbers, numbered, numbers_of
+from duoboost_host.flashing.short_names import SharedNames, shared_names, shortened
 from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 
@@ -72,20 +74,30 @@ def check_compiler(banner: str, version: str) -> None:
         )
 
 
-def _text_for_the_board(source: Path, pico: bool) -> str:
+def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: Numbers) -> str:
     if source == FIRMWARE / machine_code.GENERATED:
         return machine_code.fresh(FIRMWARE)
     text = source.read_text(encoding="utf-8")
     if source == _REGULATOR:
         text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
-    return slimmed(text)
+    text = numbered(source.stem, text, numbers)
+    # A boot.py may hook into the hardware layer's methods.
+    return slimmed(shortened(text, shared, methods=START_UP.parent not in source.parents))
+
+
+def _names() -> tuple[SharedNames, Numbers]:
+    texts = [(source.stem, source.read_text(encoding="utf-8")) for source in sources()]
+    try:
+        return shared_names(text for _, text in texts), numbers_of(texts)
+    except SyntaxError:  # which is reported with its file's name when that is compiled
+        return SharedNames(), {}
 
 
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
     """Every module that the chip can use, keyed by its path under the board's library folder."""
     command = [_compiler(target.version), f"-march={target.architecture}"]
     pico = target.architecture.startswith("arm")
-    compiled = {}
+    compiled, names = {}, _names()
     with tempfile.TemporaryDirectory() as folder:
         text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         for source in sources():
@@ -93,7 +105,7 @@ def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
                 continue
             name = source.relative_to(FIRMWARE.parent).as_posix()
             try:
-                text.write_text(_text_for_the_board(source, pico), encoding="utf-8")
+                text.write_text(_text_for_the_board(source, pico, *names), encoding="utf-8")
             except SyntaxError as error:
                 raise UserError(f"{name} does not compile: {error}") from None
             short = "/".join(source.parts[-2:])  # for tracebacks; it stays in the heap

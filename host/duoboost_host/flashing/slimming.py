@@ -4,6 +4,8 @@ import ast
 import keyword
 from collections.abc import Iterator
 
+from duoboost.control.readings import TICK_MS
+
 # Calls whose last argument is a setting's meaning or a fault's advice.
 _ENDS_IN_PROSE = {"Setting", "whole", "choice", "Fault"}
 
@@ -26,6 +28,17 @@ def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
         match node:
             case ast.If(ast.Name("TYPE_CHECKING"), _, []) | ast.ImportFrom("duoboost.viper"):
                 yield node, "pass"
+            case ast.Assign([ast.Name("TYPE_CHECKING")]):
+                yield node, "pass"
+
+
+def _number(node: ast.expr) -> int | None:
+    match node:
+        case ast.Constant(int(number)):
+            return number
+        case ast.BinOp(ast.Constant(int(milliseconds)), ast.FloorDiv(), ast.Name("TICK_MS")):
+            return milliseconds // TICK_MS
+    return None
 
 
 def _private_numbers(tree: ast.Module) -> Iterator[Edit]:
@@ -33,7 +46,7 @@ def _private_numbers(tree: ast.Module) -> Iterator[Edit]:
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
     for node in tree.body:
         match node:
-            case ast.Assign([ast.Name(name) as target], ast.Constant(int(number)) as value):
+            case ast.Assign([ast.Name(name) as target], value) if number := _number(value):
                 others = [n for n in names if n.id == name and n is not target]
                 settled = all(
                     isinstance(n.ctx, ast.Load) and n.lineno > node.lineno for n in others
@@ -55,9 +68,14 @@ def _shared_strings(tree: ast.Module) -> Iterator[Edit]:
 
 
 def slimmed(source: str) -> str:
-    """Every line keeps its number, for tracebacks."""
-    tree, lines = ast.parse(source), source.encode().split(b"\n")
+    tree = ast.parse(source)
     edits = [*_prose(tree), *_for_cpython(tree), *_private_numbers(tree), *_shared_strings(tree)]
+    return edited(source, edits)
+
+
+def edited(source: str, edits: list[Edit]) -> str:
+    """Every line keeps its number, for tracebacks."""
+    lines = source.encode().split(b"\n")
     for node, text in sorted(edits, key=lambda e: (e[0].lineno, e[0].col_offset), reverse=True):
         first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
         text += "\n" * (last - first)

@@ -2,7 +2,6 @@
 
 from duoboost.control.converter import PANEL
 from duoboost.control.tracking.panel_tracker import PanelTracker
-from duoboost.control.tracking.textbook_tracker import TextbookTracker
 from duoboost.control.tracking.tracker import Tracker
 from duoboost.control.tracking.turbine_tracker import TurbineTracker
 
@@ -13,6 +12,8 @@ def make_tracker(values: dict[str, int], channel: str) -> Tracker:
     """The tracker for the panel or turbine on the input "pv" or "wind"."""
     panel = values[channel + "_source"] == PANEL
     if values["tracking"] == TEXTBOOK:
+        from duoboost.control.tracking.textbook_tracker import TextbookTracker  # to spare the heap
+
         period = "textbook_panel_period" if panel else "textbook_turbine_period"
         return TextbookTracker(values, period)
     return PanelTracker(values) if panel else TurbineTracker(values)

@@ -97,11 +97,23 @@ def test_while_the_small_train_rests_one_large_one_is_the_least(before, kept):
     assert trains.ready(REST)
 
 
-def test_each_train_counts_only_its_own_starts():
+def test_each_train_counts_only_its_own_starts_and_keeps_the_last_in_hand():
     trains = make(1)
     for cycle in range(13):
         trains.switch(3, cycle * 2 * REST)
         started = trains.switches & ~TRAIN_1
-        assert started == (TRAIN_2 if cycle < 6 else TRAIN_3 if cycle < 12 else 0)
+        assert started == (TRAIN_2 if cycle < 5 else TRAIN_3 if cycle < 10 else 0)
         trains.switch(1, cycle * 2 * REST)
     assert trains.ready(HOUR - 1)
+
+
+def test_after_a_reset_in_a_run_each_train_has_one_start_and_after_another_none():
+    first, second, third = make(), make(), make()
+    second.recall(0, first.remember(0), running=True)
+    assert not second.ready(REST - 1)
+    third.recall(0, second.remember(REST), running=True)
+    second.switch(5, REST)
+    assert second.steps == 5
+    second.switch(0, REST)
+    assert not second.ready(HOUR) and second.ready(HOUR + 1)
+    assert not third.ready(HOUR - REST)

@@ -1,0 +1,111 @@
+"""Short names in place of those that nothing outside their class or function can see.
+
+A board keeps every name that it has met, and doubles its table of them when that is full. Every
+class and function draws on the same few short ones, so they cost almost nothing.
+"""
+
+import ast
+import itertools
+import string
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from duoboost_host.flashing.slimming import Edit, edited
+
+
+@dataclass(frozen=True)
+class SharedNames:
+    """The names that must stay, throughout a program."""
+
+    attributes: frozenset[str] = frozenset()
+    arguments: frozenset[str] = frozenset()
+
+
+def _classes(tree: ast.AST) -> list[ast.ClassDef]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+
+
+def _methods(each: ast.ClassDef) -> list[ast.FunctionDef]:
+    return [node for node in each.body if isinstance(node, ast.FunctionDef)]
+
+
+def _private(name: str) -> bool:
+    return name[0] == "_" and name[:2] != "__"
+
+
+def _own(tree: ast.AST) -> Iterator[ast.Attribute]:
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(ast.Name("self"), name) if _private(name):
+                yield node
+
+
+def shared_names(sources: Iterable[str]) -> SharedNames:
+    program = ast.Module([node for text in sources for node in ast.parse(text).body], [])
+    own, attributes, arguments = set(_own(program)), set(), {"self"}
+    for node in ast.walk(program):
+        match node:
+            case ast.Attribute(_, name) if node not in own:
+                attributes.add(name)
+            case ast.Name(name) | ast.Constant(str(name)):
+                attributes.add(name)
+            case ast.keyword(str(name)):
+                arguments.add(name)
+    classes = _classes(program)
+    for heir, parent in itertools.product(classes, classes):
+        if any(ast.unparse(base).split(".")[-1] == parent.name for base in heir.bases):
+            for each in (heir, parent):
+                attributes |= {node.attr for node in _own(each)}
+                attributes |= {method.name for method in _methods(each)}
+    return SharedNames(frozenset(attributes), frozenset(arguments))
+
+
+def _spare(taken: Iterable[str]) -> Iterator[str]:
+    names = (f"_{a}{b}" for a in ("", *string.digits) for b in string.ascii_letters)
+    return itertools.filterfalse(frozenset(taken).__contains__, names)
+
+
+def _word(node: ast.stmt | ast.arg, skip: int, word: str) -> ast.Name:
+    """The place of a word that has no node of its own."""
+    first, line = node.col_offset + skip, node.lineno
+    return ast.Name(
+        word, lineno=line, end_lineno=line, col_offset=first, end_col_offset=first + len(word)
+    )
+
+
+def _attributes(each: ast.ClassDef, shared: frozenset[str], methods: bool) -> Iterator[Edit]:
+    kept = shared if methods else shared | {method.name for method in _methods(each)}
+    names = sorted({node.attr for node in _own(each)} - kept)
+    short = dict(zip(names, _spare(kept), strict=False))
+    for node in _own(each):
+        if node.attr in short:
+            yield node, f"self.{short[node.attr]}"
+    for method in _methods(each):
+        if method.name in short:
+            yield _word(method, len("def "), method.name), short[method.name]
+
+
+def _arguments(function: ast.FunctionDef, shared: frozenset[str]) -> Iterator[Edit]:
+    """Not those of viper or assembly, nor where an inner function could reuse a name."""
+    inner = [node for statement in function.body for node in ast.walk(statement)]
+    if function.decorator_list or any(isinstance(x, ast.FunctionDef | ast.Lambda) for x in inner):
+        return
+    uses = [node for node in inner if isinstance(node, ast.Name)]
+    spare = _spare(node.id for node in uses)
+    for argument in function.args.args:
+        if argument.arg not in shared:
+            short = next(spare)
+            yield _word(argument, 0, argument.arg), short
+            yield from ((node, short) for node in uses if node.id == argument.arg)
+
+
+def shortened(source: str, shared: SharedNames, methods: bool = True) -> str:
+    """A module with an `__all__` is public, and so are its arguments' names."""
+    tree = ast.parse(source)
+    edits = [x for each in _classes(tree) for x in _attributes(each, shared.attributes, methods)]
+    if "__all__" not in source:
+        outermost = [*tree.body, *(node for each in _classes(tree) for node in each.body)]
+        for node in outermost:
+            if isinstance(node, ast.FunctionDef):
+                edits += _arguments(node, shared.arguments)
+    return edited(source, edits)
