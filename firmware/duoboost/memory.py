@@ -52,7 +52,7 @@ class Memory:
             self._try_to_save()
         elif alarms.news or load.news or self._since >= HOUR:
             self.save_if_harmless()
-        elif self._since >= EVERY_TICKS and (alarms.stops or load.waiting()):
+        elif self._since >= EVERY_TICKS and (alarms.stops or load.flushed or load.waiting()):
             self.save_if_harmless()  # or resets could keep a wait from ever ending
 
     def save_if_harmless(self) -> None:
@@ -71,7 +71,7 @@ class Memory:
         alarms, load = controller.alarms, controller.load
         self._since = 0
         self._announced = load.starts if load.starting() else -1
-        alarms.news = load.news = False
+        alarms.news = load.news = load.flushed = False
         stored = controller.remember()
         stored["version"], stored["credit"] = VERSION, self._credit
         stored["seconds"] = alarms.seconds()

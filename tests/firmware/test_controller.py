@@ -83,3 +83,27 @@ def test_other_settings_do_not_restart_a_trial():
     tick(controller, 3)
     controller.configure(whole_set({"kp": 8}))
     assert tick(controller, 1) == (0, 0, 0)
+
+
+def test_a_bus_sensor_that_is_outvoted_is_neither_read_nor_learnt_from():
+    controller = Controller(whole_set({}))
+    sums, shared = controller.sums, controller.shared
+    tick(controller, 3)
+    sums[r.SUM_STAGE] += 20 * PERIODS
+    for _ in range(12):
+        controller.slow_tick()
+    assert shared[r.STAGE_TRIM] < r.STAGE_RAISED and not shared[r.EITHER_BARS]
+    sums[r.SUM_BUS], sums[r.SUM_DISAGREED], sums[r.SUM_DISAGREED + 1] = 1, PERIODS, PERIODS
+    controller.slow_tick()
+    assert controller.readings.bus_millivolts == pytest.approx(200_855, abs=5)
+    assert shared[r.SETPOINT_Q8] / 256 == pytest.approx(200 * 4095 / 350, abs=0.02)
+    assert list(shared[r.STAGE_TRIM : r.STAGE_TRIM + 2]) == [r.STAGE_RAISED] * 2
+    assert (shared[r.EITHER_BARS], controller.alarms.stops) == (3, 0)
+
+
+def test_the_currents_zeros_are_recalled():
+    first, second = Controller(whole_set({})), Controller(whole_set({}))
+    first.sums[r.SUM_OUTPUT] = 30 * PERIODS
+    tick(first, 2, amps=(0.05, 0.1))
+    second.recall(first.remember())
+    assert second.remember() == first.remember() and second.shared[r.OUTPUT_ZERO] == 30

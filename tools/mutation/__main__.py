@@ -24,6 +24,7 @@ _SUBJECTS = ("alarms", "fast_loop_law", "fast_loop_guards", "gains", "meter", "p
 _SUBJECTS += ("fast_loop_settings", "*tracker", "load_*", "trains", "first_tick", "controller")
 _SUBJECTS += ("bus_sensors", "shed_lead", "battery_levels", "hunting")
 _SUBJECTS += ("silence", "stage_current", "input_watch")
+_SUBJECTS += ("gauge_watch", "drive_watch", "probation", "fault_log", "memory")
 _SCENARIOS = "tests/hil/running/test_shipped_scenarios.py"
 TESTS = (
     *(str(path) for name in _SUBJECTS for path in Path("tests/firmware").rglob(f"test_{name}.py")),

@@ -23,6 +23,7 @@ class BoardPlatform(Platform):
         self._chip = chip
         self._port = port
         self._stored_settings = Record("/settings")
+        self._stored_faults = Record("/faults")
         self._stored_memory = Record("/memory")
         self._rates = (0, 0)
         self.running = False
@@ -53,11 +54,11 @@ class BoardPlatform(Platform):
         self._save(self._stored_settings, values)
 
     def load_faults(self) -> list[tuple[int, int]]:
-        stored = Record("/faults").value
+        stored = self._stored_faults.value
         return [(code, seconds) for code, seconds in stored] if isinstance(stored, list) else []
 
     def save_faults(self, log: list[tuple[int, int]]) -> None:
-        self._save(Record("/faults"), [list(entry) for entry in log])
+        self._save(self._stored_faults, [list(entry) for entry in log])
 
     def load_memory(self) -> dict:
         stored, self._stored_memory.value = self._stored_memory.value, None  # it takes 3 kB of heap

@@ -133,6 +133,7 @@ class MainLoop:
             alarms.tick()
             self.device.memory.tick()
             if not alarms.holds(self._halted):
+                self.device.memory.save_if_harmless()  # or the wait would be served again
                 machine.reset()
             self._serve_panel()
 

@@ -97,7 +97,7 @@ def test_a_retry_loads_the_panel_gradually():
     inputs = SUN | {"irradiance": 500}
     run = Run(40, inputs, [fault("pv_output_voltage", "off", 20, 21)])
     power, full = run.between("pv_power", 31.2, 34), run["pv_power"][-1]
-    assert power[:3].max() < 0.35 * full and power[-1] > 0.9 * full
+    assert power[0] < 0.25 * full and power[-1] > 0.9 * full
     assert np.diff(power).max() < 0.15 * full
 
 
@@ -196,8 +196,8 @@ def test_a_flush_that_a_reset_cuts_short_or_makes_due_is_made_in_full(at):
     assert run.between("flush_valve", at + 0.2, at + 10).sum() == 80
 
 
-def test_a_flush_that_was_finished_is_not_owed_after_a_reset():
-    run = Run(70, SUN | {"tank_full": step(20, 0, 1)}, resets=[50])
+def test_a_flush_that_was_finished_is_not_owed_after_a_later_reset():
+    run = Run(340, SUN | {"tank_full": step(20, 0, 1)}, resets=[330])
     assert len(run.rises("flush_valve")) == 1
 
 

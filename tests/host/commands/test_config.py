@@ -82,7 +82,9 @@ def test_get_shows_units_and_limits(capsys, board):
 
 
 def test_the_fault_log_says_what_to_check_until_it_is_erased(capsys):
-    board = running_board([{"signal": "bus_voltage", "kind": "off", "at": 0.5, "until": 0.9}])
+    board = running_board(
+        [{"signal": "bus_voltage", "kind": "gain", "value": 1.5, "at": 0.5, "until": 0.9}]
+    )
     with served(board) as port:
         shown = duoboost(capsys, "config", "faults", "--port", port, "--clear").stdout
         cleared_at = board.time
@@ -90,9 +92,11 @@ def test_the_fault_log_says_what_to_check_until_it_is_erased(capsys):
             time.sleep(0.01)
         kept = duoboost(capsys, "config", "faults", "--port", port, "--json", "--erase").stdout
         erased = duoboost(capsys, "config", "faults", "--port", port).stdout
-    assert "latched" in shown
+    assert "State: fault." in shown
+    assert "once, " in shown and "PV " in shown
     assert "bus_voltage_sensor: " in shown
     assert "Check its sensor" in shown
-    assert json.loads(kept)["state"] != "latched"
+    assert json.loads(kept)["state"] != "fault"
+    assert json.loads(kept)["log"][0]["readings"]["pv_voltage"] > 10
     assert "bus_voltage_sensor" in [entry["name"] for entry in json.loads(kept)["log"]]
     assert "bus_voltage_sensor" not in erased

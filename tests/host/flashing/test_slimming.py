@@ -17,9 +17,10 @@ from duoboost.platform import Platform
 print([(s.name, s.unit, s.default, s.low, s.high, s.step, s.choices) for s in settings.TABLE])
 print([(f.name, f.stops, f.retry_s) for f in FAULTS])
 controller = Device(print, "", Platform()).controller
+live = (27, 29, 32, 42, 43)
 for tick in range(400):
     for slot in range(26, 44):
-        controller.sums[slot] = 1800 * (slot == 26 or 2300 * (slot in (27, 29, 32, 42, 43))) + tick % 7
+        controller.sums[slot] = 1800 * (slot == 26 or 2300 * (slot in live)) + tick % 7
     controller.slow_tick()
 print(controller.shared, controller.load.starts, controller.alarms.log)
 print(sum([len(s.meaning) for s in settings.TABLE] + [len(f.advice) for f in FAULTS]))

@@ -43,7 +43,7 @@ class BusSensors:
         self.total = sums[r.SUM_BUS]
         if doubted or sums[r.SUM_DISAGREED]:
             mean = sums[r.SUM_STAGE] + sums[r.SUM_STAGE + 1] >> 1
-            if (doubted or self.total * 20 < mean * 19) and stages_agree(sums):
+            if self.total * 100 < mean * (104 if doubted else 95) and stages_agree(sums):
                 return self._do_without(mean)
         zero = self.offset * count
         bus = sums[r.SUM_BUS] - zero

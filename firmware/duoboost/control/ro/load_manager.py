@@ -54,6 +54,7 @@ class LoadManager:
         self.fault = 0
         self.starts = 0
         self.news = False  # something has happened that is worth a write to flash
+        self.flushed = False  # which can wait: at worst, a reset repeats the flush
         self.levels = BatteryLevels()
         self._battery = BatteryLimits()
         self._power = PowerEstimate()
@@ -290,7 +291,7 @@ class LoadManager:
         elif not readings.feed_pressure_low:
             self._flush_left -= 1
             if not self._flush_left:
-                self._in_brine, self._idle, self.news = False, 0, True
+                self._in_brine, self._idle, self.flushed = False, 0, True
 
     def _worth_a_start(self, readings: Readings, available: int) -> bool:
         stored = self._stored(readings, self.state == START_DELAY and self._recovered)

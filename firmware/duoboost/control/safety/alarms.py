@@ -6,6 +6,7 @@ from duoboost.control.safety.fault_log import FaultLog
 
 _TICKS_A_SECOND = 1000 // TICK_MS
 _NEVER = -1
+_LONG_WAIT_S = 60  # a shorter one is not worth a write to flash
 _MOST_STRIKES = 15  # enough for the shortest wait to reach the longest
 
 
@@ -47,9 +48,9 @@ class Alarms:
         strikes = self._strikes.get(code, 0) if stops else 0
         if not held or (stops and not stopped):
             entered = self.history.add(code, self._now // _TICKS_A_SECOND, strikes > 0 or not stops)
-            self.news = self.news or entered or stops > 0
             if stops:
                 self._strikes[code] = strikes = min(strikes + 1, _MOST_STRIKES)
+            self.news = self.news or entered or faults.wait_s(code, strikes) >= _LONG_WAIT_S
         end = self._now + max(2, faults.wait_s(code, strikes) * _TICKS_A_SECOND)
         self._held[code] = (_NEVER if fault.retry_s == faults.LATCH else end, stops | stopped)
         if not held or stops & ~stopped:
@@ -59,8 +60,7 @@ class Alarms:
         self._now = now = self._now + 1
         if self._held:
             for code in [code for code, held in self._held.items() if 0 <= held[0] <= now]:
-                if self._held.pop(code)[1] and faults.wait_s(code, self._strikes[code]) >= 60:
-                    self.news = True  # or a reset would bring a long wait back
+                del self._held[code]
                 self._summarise()
         if self._strikes and now % (faults.FORGIVEN_S * _TICKS_A_SECOND) == 0:
             for code in [code for code in self._strikes if code not in self._held]:

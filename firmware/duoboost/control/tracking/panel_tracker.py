@@ -105,7 +105,8 @@ class PanelTracker(Tracker):
             settled = settled or centre <= self.lowest
             self._centre = centre = max(centre, self.lowest)
 
-        if self._timer.due(source, settled and source.limited >= MOSTLY, readings.fragile):
+        on_peak = settled and source.limited >= MOSTLY
+        if not self._routine and self._timer.due(source, on_peak, readings.fragile):
             self.searching = True
             self._recovering = _RECOVERY_TICKS
             self.floor = search.begin(centre, source, self.lowest)

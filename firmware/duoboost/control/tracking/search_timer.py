@@ -13,7 +13,7 @@ _SHORTEST_GAP = 10_000 // TICK_MS
 _LONGEST_GAP = 30_000 // TICK_MS
 _LONGEST_WAIT = 15_000 // TICK_MS
 # Under this current, recharging the capacitors makes a search dear. But snow or leaves on one
-# string leave no more, and hide a far higher peak. So searches go on, seldom.
+# string leave no more, and hide a far higher peak. So a change is still a reason, seldom.
 _LEAST_MILLIAMPS = 150
 _DIM_GAP = 120_000 // TICK_MS
 
@@ -50,18 +50,19 @@ class SearchTimer:
         since = self._since
         if since < self._interval:
             self._since = since + 1
-        if amps < _LEAST_MILLIAMPS and self._interval:
-            gap = _FIRST_GAP if self._gap == _FIRST_GAP else min(_DIM_GAP, self._interval)
-            return since >= gap and source.limited >= MOSTLY and not fragile
-        if not (on_peak and self._interval):
+        dim = amps < _LEAST_MILLIAMPS
+        if not (self._interval and (source.limited >= MOSTLY if dim else on_peak)):
             return False
-        if not self._waited and since < self._interval:
-            if since < self._gap:
+        if dim or (not self._waited and since < self._interval):
+            gap = min(_DIM_GAP, self._interval) if dim and self._amps_high else self._gap
+            if since < gap:
                 return False
             same = self._amps_low <= amps <= self._amps_high
             same = same and self._volts_low <= source.millivolts <= self._volts_high
             if same and not (self._shaded and since >= _LONGEST_GAP):
                 return False
+            if dim:
+                return not fragile
         # Readings taken in changing light cannot be compared, so wait a while for it to settle.
         self._waited += 1
         return self._waited >= _LONGEST_WAIT or (abs(drift) < amps >> 6 and not fragile)

@@ -26,6 +26,7 @@ class Tracker:
         self.dump = 0  # per mille
         self.searching = False
         self.hunting = Hunting()
+        self._routine = False  # this trial came because a rest had ended, with no sign of more
         self._weak = 0
         self._strong = 0
         self._rest = 0
@@ -47,7 +48,7 @@ class Tracker:
                 self.start(source)
             return
         if source.microwatts >= self._least_microwatts:
-            self._weak = 0
+            self._weak, self._routine = 0, False
             if self._rest:
                 self._strong += 1
                 if self._strong >= _PROVEN_TICKS:
@@ -82,6 +83,7 @@ class Tracker:
             if self._rested <= _RECOVERY_TICKS:
                 self._rest_millivolts = millivolts
             stronger = millivolts >= self._rest_millivolts + _STRONGER_MILLIVOLTS
+            self._routine = not stronger
             if self._rested < self._rest and not stronger:
                 return False
         return millivolts > self.lowest + _START_MILLIVOLTS

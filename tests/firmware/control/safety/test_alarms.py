@@ -109,9 +109,9 @@ def test_a_wait_and_its_growth_are_recalled():
     assert seconds_to_retry(after) == 80
 
 
-def test_a_notice_is_news_once_and_a_trip_each_time():
+def test_a_notice_is_news_once_and_a_trip_again_when_its_wait_is_long():
     alarms = Alarms()
-    for fault, news in ((NOTICE, 1), (NOTICE, 0), (OVERVOLTAGE, 1), (OVERVOLTAGE, 1)):
+    for fault, news in [(NOTICE, 1), (NOTICE, 0), *((OVERVOLTAGE, n in (0, 6)) for n in range(7))]:
         alarms.news = False
         seconds_to_retry(alarms, fault)
         assert alarms.news == news

@@ -389,3 +389,30 @@ def test_working_bus_is_judged_from_the_set_point_as_the_battery_has_moved_it(sh
     watched = Watched().giving(0, 150).bus(179, 9)
     watched.readings.bus_shift = shift
     assert watched.found_on_tick(20) == fault
+
+
+@pytest.mark.parametrize(
+    ("bus", "wind_stage", "settings", "stops"),
+    [
+        (0, 2000, {}, faults.NOTICE),
+        (2079, 2000, {}, faults.NOTICE),
+        (2081, 2000, {}, faults.STOPS_ALL),
+        (0, 2099, {}, faults.NOTICE),
+        (0, 2101, {}, faults.STOPS_ALL),
+        (0, 1899, {}, faults.STOPS_ALL),
+        (0, 2000, {"wind_source": "nothing"}, faults.STOPS_ALL),
+        (0, 2000, {"pv_source": "nothing"}, faults.STOPS_ALL),
+    ],
+)
+def test_two_stages_that_agree_carry_on_without_a_bus_sensor_that_is_not_high(
+    bus, wind_stage, settings, stops
+):
+    watched = Watched(**settings)
+    for slot, counts in ((r.SUM_BUS, bus), (r.SUM_STAGE, 2000), (r.SUM_STAGE + 1, wind_stage)):
+        watched.sums[slot] = counts * PERIODS + 7
+    watched.sums[r.SUM_DISAGREED] = watched.sums[r.SUM_DISAGREED + 1] = PERIODS
+    assert watched.found() == ["bus_voltage_sensor"]
+    assert (watched.alarms.stops, watched.readings.bus_doubted) == (stops, True)
+    watched.sums[r.SUM_STAGE], watched.sums[r.SUM_DISAGREED] = watched.sums[r.SUM_BUS], 0
+    assert watched.found(2) == ["bus_voltage_sensor"]
+    assert watched.alarms.stops == (faults.STOPS_ALL if bus != 2079 else 0)

@@ -4,8 +4,10 @@ import random
 import pytest
 
 from duoboost.control.readings import InputReadings
+from duoboost.control.tracking import make_tracker
 from duoboost.control.tracking.curve_height import CurveHeight
 from duoboost.control.tracking.load_cycle import LoadCycle
+from duoboost_hil.client.setting_values import whole_set
 from tests.firmware.ideal_sources import Loop, TurbineLoop, values
 
 
@@ -343,3 +345,16 @@ def test_in_steady_wind_the_swing_is_bolder_until_the_curve_is_known():
         block(curve, 0)
     curve.feel_gusts(0)
     assert curve.swing_q10 == 40
+
+
+@pytest.mark.parametrize(
+    ("changes", "recalled"),
+    [({}, True), ({"turbine_power": 300}, False), ({"turbine_learning": "no"}, False)],
+)
+def test_what_was_learnt_is_recalled_for_the_same_turbine(changes, recalled):
+    first, second = (make_tracker(whole_set(x), "wind") for x in ({}, changes))
+    first.cycle.milliohms = 900
+    first.cycle.curve.recall([1500, 77])
+    second.recall([])
+    second.recall(first.remember())
+    assert second.remember()[3:] == ([900, 1500, 77] if recalled else [750, 1024, 24_000])
