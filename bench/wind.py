@@ -24,7 +24,11 @@ VARIED = (
 )
 TARGET = 0.95
 
-DTU = {"file": str(DATA / "weather" / "dtu_1min_2024_04.csv"), "latitude": 55.79, "longitude": 12.52}
+DTU = {
+    "file": str(DATA / "weather" / "dtu_1min_2024_04.csv"),
+    "latitude": 55.79,
+    "longitude": 12.52,
+}
 MEASURED_DAYS = ("2024-04-04", "2024-04-10", "2024-04-12", "2024-04-14")  # the month's windiest
 DAY, MEASURED_INTENSITY, MOST_POINTS = 86400, 0.2, 0.02
 

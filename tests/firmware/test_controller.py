@@ -86,7 +86,7 @@ def test_other_settings_do_not_restart_a_trial():
 
 
 def test_a_bus_sensor_that_is_outvoted_is_neither_read_nor_learnt_from():
-    controller = Controller(whole_set({}))
+    controller = Controller(whole_set({"battery": "no"}))
     sums, shared = controller.sums, controller.shared
     tick(controller, 3)
     sums[r.SUM_STAGE] += 20 * PERIODS

@@ -88,9 +88,10 @@ def test_a_long_wait_is_written_down_as_it_passes():
     board = Board()
     board.controller.alarms.recall([[faults.SHORT_CIRCUIT, 15, HOUR, faults.STOPS_ALL]])
     for _ in range(12):
+        if board.writes:
+            board.reset()
         assert board.controller.alarms.stops
         board.wait(memory.EVERY_TICKS + 5)
-        board.reset()
     assert not board.controller.alarms.stops
 
 

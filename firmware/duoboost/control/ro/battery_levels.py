@@ -74,12 +74,11 @@ class BatteryLevels:
         else:
             self._amiss = 0
 
-    def remember(self) -> "int | None":
-        return self._home if self._seen else None
+    def remember(self) -> int:
+        return self._home
 
-    def recall(self, home: "int | None") -> None:
-        if home is not None:
-            self.shift = self._home = self._bounded(home)
+    def recall(self, home: int) -> None:
+        self.shift = self._home = self._bounded(home)
 
     def _bounded(self, shift: int) -> int:
         return max(self._lowest, min(shift, self._highest))

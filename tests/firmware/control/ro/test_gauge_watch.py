@@ -14,7 +14,7 @@ class Gauge:
     def __init__(self, *charges, **settings):
         self.watch, self.readings = GaugeWatch(), Readings()
         self.watch.configure(whole_set(FAST | settings))
-        self.read(*charges)
+        self.read(charges[0], *charges)
 
     def read(self, *charges, switches=BOTH, load=0, given=0, spare=False):
         """What is believed after these readings, and whether the gauge is doubted."""
