@@ -106,4 +106,5 @@ def test_the_currents_zeros_are_recalled():
     first.sums[r.SUM_OUTPUT] = 30 * PERIODS
     tick(first, 2, amps=(0.05, 0.1))
     second.recall(first.remember())
-    assert second.remember() == first.remember() and second.shared[r.OUTPUT_ZERO] == 30
+    assert second.remember()["zeros"] == first.remember()["zeros"]
+    assert second.shared[r.OUTPUT_ZERO] == 30

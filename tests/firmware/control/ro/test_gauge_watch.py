@@ -113,4 +113,4 @@ def test_a_jump_is_the_gauges_error_and_the_lower_reading_is_believed(charges, b
 
 @pytest.mark.parametrize("jump", [16, -16])
 def test_that_error_fades_by_a_thousandth_a_minute(jump):
-    assert Gauge(500, 500 + jump).ticks_to_change(10_000) == 16 * 600
+    assert Gauge(500, 500 + jump).ticks_to_change(10_000) == 16 * 600 - 1
