@@ -29,13 +29,19 @@ class Memory:
         self._credit = MOST_CREDIT
         self._since = 0
         self._announced = -1  # the count of starts, if the last write was of the next one
-        history, stored = controller.alarms.history, platform.load_memory()
-        if stored.get("version") == VERSION:
-            self._credit = stored["credit"]
-            history.data, history.earlier = a2b_base64(stored["log"]), stored["seconds"]
-            controller.recall(stored)
-        else:
-            history.adopt(platform.load_faults())
+        try:
+            self._recall(platform.load_memory())
+        except (KeyError, IndexError, TypeError, ValueError):  # none, or another firmware's
+            if not controller.alarms.history.data:
+                controller.alarms.history.adopt(platform.load_faults())
+
+    def _recall(self, stored: dict) -> None:
+        if stored["version"] != VERSION:
+            raise ValueError
+        history = self._controller.alarms.history
+        history.data, history.earlier = a2b_base64(stored["log"]), stored["seconds"]
+        self._credit = stored["credit"]
+        self._controller.recall(stored)
 
     def tick(self) -> None:
         """Call it after each slow tick, before the switched outputs are written."""

@@ -95,7 +95,9 @@ def test_a_long_wait_is_written_down_as_it_passes():
     assert not board.controller.alarms.stops
 
 
-@pytest.mark.parametrize("stored", [{}, {"version": memory.VERSION + 1, "log": 5}])
+@pytest.mark.parametrize(
+    "stored", [{}, {"version": memory.VERSION + 1}, {"version": memory.VERSION}]
+)
 def test_with_nothing_that_it_can_read_it_starts_afresh_on_the_released_log(stored):
     board = Board()
     board.save_memory(stored)

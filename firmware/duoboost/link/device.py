@@ -12,7 +12,6 @@ from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
 from duoboost.link.capture import Capture
 from duoboost.link.messages import Refusal
-from duoboost.link.telemetry import Telemetry
 from duoboost.memory import Memory
 from duoboost.platform import Platform
 
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from duoboost.link.lockstep import Lockstep
+    from duoboost.link.telemetry import Telemetry
     from duoboost.link.tick_frames import TickFrames
 
 __all__ = ["Device"]
@@ -62,6 +62,7 @@ class Device:
             messages.SLOW_TICK: self._slow_tick,
             messages.END_SIMULATION: self._end_simulation,
             messages.SIMULATE_RESET: self._simulate_reset,
+            messages.SUBSCRIBE: self._subscribe,
         }
         self._write = write
         self._board_name = board_name
@@ -75,7 +76,7 @@ class Device:
         self.values, self._chosen, refused = self._stored()
         self.controller = Controller(self.values)
         self.memory = Memory(self.controller, platform)
-        self.telemetry = Telemetry(self.controller, self.handlers, self.offer)
+        self.telemetry: Telemetry | None = None  # until a host subscribes: it takes 2 kB of heap
         self.capture = Capture(self.controller.shared, self.handlers, lambda: self.simulating)
         if refused:  # defaults may not suit what is wired to this board
             self.controller.stop(faults.SETTINGS_REFUSED)
@@ -112,12 +113,13 @@ class Device:
         """The slow loop. Call it every TICK_MS after `controller.collect`, unless simulating."""
         controller = self.controller
         controller.slow_tick()
-        self._ticks = (self._ticks + 1) & 0xFF
+        self._ticks = (self._ticks + 1) & 0x1FFFFFFF
         if self._lease > 1:
             self._lease -= 1
         else:
             self._end_lease()
-        self.telemetry.tick(self.values)
+        if self.telemetry:
+            self.telemetry.tick(self._ticks, self.values)
         self.capture.tick()
         self.memory.tick()
 
@@ -232,7 +234,9 @@ class Device:
         if self._lease:
             self._lease = _LEASE_TICKS
         controller = self.controller
-        return bytes((self._ticks, self._lease, controller.fault)) + bytes(controller.sums[SUMS:])
+        return bytes((self._ticks & 0xFF, self._lease, controller.fault)) + bytes(
+            controller.sums[SUMS:]
+        )
 
     def _end_lease(self, payload: bytes = b"") -> bytes:
         if not self._lease:
@@ -244,6 +248,13 @@ class Device:
         values["pv_source"] = values["wind_source"] = NOTHING
         self._use(values)
         return b""
+
+    def _subscribe(self, payload: bytes) -> bytes:
+        if not self.telemetry:
+            from duoboost.link.telemetry import Telemetry
+
+            self.telemetry = Telemetry(self.controller, self.offer)
+        return self.telemetry.subscribe(payload)
 
     def _keep_update(self, payload: bytes) -> bytes:
         self.platform.keep_update()

@@ -24,7 +24,8 @@ SLOW_TICK = 0x12
 END_SIMULATION = 0x13
 SIMULATE_RESET = 0x14
 FAULT_DETAIL = 0x15
-# 0x30 to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
+SUBSCRIBE = 0x30
+# The rest to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
 
 REPLY = 0x80  # added to the request's kind
 REFUSED = 0xFF  # in place of a reply; the payload is a sentence

@@ -6,6 +6,7 @@ A frame that the link cannot take at once is dropped and counted, so control nev
 import struct
 
 from duoboost.control.fast.regulator import SWITCHES
+from duoboost.link import messages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
     from duoboost.controller import Controller
 
-SUBSCRIBE = 0x30  # payload: slow ticks between samples, in two bytes; 0 stops them
+SUBSCRIBE = messages.SUBSCRIBE  # payload: slow ticks between samples, in two bytes; 0 stops them
 SAMPLE = 0x31  # sent unasked
 
 LEASE_TICKS = 50  # a host must ask again within this time, so a vanished one costs nothing
@@ -44,38 +45,33 @@ FIELDS: tuple[str, ...] = (
 
 
 class Telemetry:
-    def __init__(
-        self, controller: "Controller", handlers: dict, offer: "Callable[[int, bytes], bool]"
-    ) -> None:
+    def __init__(self, controller: "Controller", offer: "Callable[[int, bytes], bool]") -> None:
         self.dropped = 0
         self._controller = controller
         self._offer = offer
-        self._ticks = 0
         self._every = 0
         self._lease = 0
-        handlers[SUBSCRIBE] = self._subscribe
 
-    def _subscribe(self, payload: bytes) -> bytes:
+    def subscribe(self, payload: bytes) -> bytes:
         self._every = payload[0] | payload[1] << 8
         self._lease = LEASE_TICKS if self._every else 0
         return b""
 
-    def tick(self, values: dict[str, int]) -> None:
-        """Call it after each slow tick."""
-        self._ticks = (self._ticks + 1) & 0x1FFFFFFF
+    def tick(self, ticks: int, values: dict[str, int]) -> None:
+        """Call it after each slow tick, with their count."""
         if not self._lease:
             return
         self._lease -= 1
-        if self._ticks % self._every == 0 and not self._offer(SAMPLE, self._sample(values)):
+        if ticks % self._every == 0 and not self._offer(SAMPLE, self._sample(ticks, values)):
             self.dropped = (self.dropped + 1) & 0xFFFF
 
-    def _sample(self, values: dict[str, int]) -> bytes:
+    def _sample(self, ticks: int, values: dict[str, int]) -> bytes:
         controller = self._controller
         readings = controller.readings
         pv, wind = readings.pv, readings.wind
         return struct.pack(
             FORMAT,
-            self._ticks,
+            ticks,
             self.dropped,
             controller.state,
             controller.fault,

@@ -80,7 +80,8 @@ class VirtualBoard:
         self._platform, self._scenario = platform, scenario
         self._power_up()
         self.rig = Rig(scenario)
-        self._on_workbench = False
+        self._on_workbench = self._was_cut = False
+        self._resets = [fault for fault in scenario.faults if fault.kind == "reset"]
         self._frequency = self.device.values["pwm_frequency"] // 1000
         self._periods = 0
         self._address = PythonTarget().compiled_step()
@@ -110,7 +111,16 @@ class VirtualBoard:
     def time(self) -> float:
         return self._periods / self._frequency
 
+    def _is_cut(self, seconds: float) -> bool:
+        """Whether one of the scenario's resets falls in the coming seconds."""
+        cut = any(each.at < self.time + seconds and self.time < each.until for each in self._resets)
+        if self._was_cut and not cut and self._powered:
+            self._power_up()
+        self._was_cut = cut
+        return cut
+
     def advance(self, seconds: float) -> None:
+        cut = self._is_cut(seconds)
         device, rig, step = self.device, self.rig, self._step
         shared = np.frombuffer(device.controller.shared, np.int32)
         address = shared.ctypes.data
@@ -119,7 +129,7 @@ class VirtualBoard:
         periods_a_tick = self._frequency * TICK_MS // 1000
         sample = device.capture.armed and device.capture.sample
         period, self._periods = self._periods, self._periods + round(seconds * self._frequency)
-        if device.simulating or not self._powered:
+        if cut or device.simulating or not self._powered:
             for _ in range(period, self._periods):
                 rig.advance(_ALL_OFF)
             return

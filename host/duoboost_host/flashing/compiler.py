@@ -81,8 +81,8 @@ def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: 
     if source == _REGULATOR:
         text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
     text = numbered(source.stem, text, numbers)
-    # A boot.py may hook into the hardware layer's methods.
-    return slimmed(shortened(text, shared, methods=START_UP.parent not in source.parents))
+    # A boot.py may hook into the main loop's methods.
+    return slimmed(shortened(text, shared, methods=source.stem != "main_loop"))
 
 
 def _names() -> tuple[SharedNames, Numbers]:

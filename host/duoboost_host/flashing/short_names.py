@@ -100,12 +100,10 @@ def _arguments(function: ast.FunctionDef, shared: frozenset[str]) -> Iterator[Ed
 
 
 def shortened(source: str, shared: SharedNames, methods: bool = True) -> str:
-    """A module with an `__all__` is public, and so are its arguments' names."""
+    """In a module with an `__all__`, the arguments of public functions keep their names."""
     tree = ast.parse(source)
     edits = [x for each in _classes(tree) for x in _attributes(each, shared.attributes, methods)]
-    if "__all__" not in source:
-        outermost = [*tree.body, *(node for each in _classes(tree) for node in each.body)]
-        for node in outermost:
-            if isinstance(node, ast.FunctionDef):
-                edits += _arguments(node, shared.arguments)
+    for node in [*tree.body, *(node for each in _classes(tree) for node in each.body)]:
+        if isinstance(node, ast.FunctionDef) and (_private(node.name) or "__all__" not in source):
+            edits += _arguments(node, shared.arguments)
     return edited(source, edits)

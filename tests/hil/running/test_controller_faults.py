@@ -7,6 +7,7 @@ from duoboost_hil.results.recording import Recording
 from duoboost_hil.running.replay import replay
 from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.running.simulation import STATES, simulate
+from duoboost_hil.running.virtual_board import VirtualBoard
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
 
@@ -50,3 +51,12 @@ def test_a_run_with_resets_replays_on_micropython(tmp_path, rate, duration):
     with open_target("micropython") as target:
         replayed = replay(Recording(result.folder), target)
     assert (replayed.difference, replayed.equal_ticks) == (None, result.ticks)
+
+
+def test_a_virtual_board_loses_its_power_too():
+    board = VirtualBoard(parse_scenario({"duration": 9, "inputs": SUPPLY, "fault": [reset(0.5)]}))
+    states = []
+    for _ in range(20):
+        board.advance(0.05)
+        states.append(STATES[board.device.controller.state])
+    assert [states[n] == "zeroing" for n in (8, 13, 19)] == [False, True, False]

@@ -41,7 +41,7 @@ def reading(values: dict[str, int], sensor: str, thousandths: int) -> int:
 
 def square_root(square: int) -> int:
     """Rounded down, of a number under 2**30."""
-    root = 32767
+    root = 32767 if square >> 20 else 1023
     while root * root > square:
         root = (root + square // root) // 2
     return root

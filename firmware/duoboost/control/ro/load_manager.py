@@ -275,7 +275,7 @@ class LoadManager:
             self.state = FLUSHING if self._begin_flush() else blocked
         elif state != START_DELAY:
             self.state, self._timer = START_DELAY, self._start_delay
-        elif not (self._timer or self._feed_low) and self._sag(readings) <= 0:
+        elif not (self._timer or self._feed_low or self._tank_full) and self._sag(readings) <= 0:
             self._start()
 
     def _begin_flush(self) -> bool:

@@ -121,7 +121,8 @@ class InputWatch:
             # The pulses are held short for the MOSFET's sake, and the bus has stopped rising.
             amiss = amiss or (bus < self._working_bus and abs(readings.bus_rise) < 50)
         # The dump load's current passes the sensor but not the stage.
-        if not amiss and not (readings.dump and self.kind == converter.TURBINE):
+        dumping = readings.dump and self.kind == converter.TURBINE
+        if source.milliamps > _ZERO_MILLIAMPS and not (amiss or dumping):
             amiss = 0 <= self._most_milliamps() < source.milliamps - _ZERO_MILLIAMPS
         self._amiss = self._amiss + 1 if amiss else max(self._amiss - 2, 0)
         if self._amiss >= 3 * PERSISTS // 2:

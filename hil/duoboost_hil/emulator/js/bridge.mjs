@@ -44,7 +44,7 @@ const commands = {
     pico.wiring.attach(pico.mcu);
   },
   plant: ({ period, readings }) => pico.wiring.connectPlant(period * 1e9, readings),
-  force: ({ counts }) => void (pico.wiring.forced = counts),
+  force: ({ counts }) => pico.wiring.force(counts),
 };
 
 const answer = (result) => writeSync(options.control, `${JSON.stringify(result ?? null)}\n`);

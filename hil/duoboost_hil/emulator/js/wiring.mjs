@@ -70,6 +70,11 @@ export class Wiring {
     this.#driveInputs();
   }
 
+  force(counts) {
+    this.forced = counts;
+    this.#driveInputs();
+  }
+
   disconnect() {
     this.alarm.cancel();
   }
