@@ -10,8 +10,11 @@ from duoboost.control.fast.meter import Meter
 from duoboost.control.fast.shed_lead import ShedLead
 from duoboost.control.readings import TICK_MS, Readings
 from duoboost.control.ro import load_manager
+from duoboost.control.ro.drive_watch import DriveWatch
+from duoboost.control.ro.gauge_watch import GaugeWatch
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
+from duoboost.control.safety.probation import Probation
 from duoboost.control.safety.protection import Protection
 from duoboost.control.tracking import make_tracker
 
@@ -24,6 +27,8 @@ STATES = _OWN_STATES + tuple(name for name in load_manager.STATES if name not in
 _LOAD_STATES = tuple(STATES.index(name) for name in load_manager.STATES)
 _LOAD_FAULTS = (faults.NONE, faults.FEED_PRESSURE_LOW, faults.RO_LOCKOUT)
 _ZEROING_TICKS = 2
+_UNSETTLED_TICKS = 4  # after the gates have skipped one
+_STOPS_INPUTS = faults.STOPS_PV | faults.STOPS_WIND
 
 
 class Controller:
@@ -31,12 +36,16 @@ class Controller:
         self.shared = array("i", bytes(4 * r.SIZE))
         self.sums = array("i", bytes(4 * r.SUMS_END))
         self.readings = Readings()
-        self.alarms = Alarms()
+        self.alarms = Alarms(self.readings)
         self.load = load_manager.LoadManager(values)
         self._inputs = (self.readings.pv, self.readings.wind)
         self._meter = Meter(self.shared, self.readings)
         self._lead = ShedLead(self.shared)
         self._protection = Protection(self.readings, self.alarms)
+        self._gauge = GaugeWatch()
+        self._drive = DriveWatch()
+        self._probations = (Probation(), Probation())
+        self._unsettled = 0
         self._kinds = [converter.NOTHING, converter.NOTHING]
         self._method = values["tracking"]
         self._trackers: list = [None, None]
@@ -55,7 +64,8 @@ class Controller:
 
     def configure(self, values: dict[str, int]) -> None:
         """Take new settings, which `settings.problem` has passed, without stopping."""
-        self._has_ro = values["ro_rated_power"] > 0
+        self.has_ro = values["ro_rated_power"] > 0
+        self._watts, self._has_battery = values["ro_rated_power"] // 1000, values["battery"]
         self._fewest_periods = values["loop_rate"] * TICK_MS // 10_000_000
         self._offsets = [fixed_point.offset(values, x + "_voltage") for x in converter.CHANNELS]
         self._voltage_scales = [values[name + "_voltage_full_scale"] for name in converter.CHANNELS]
@@ -79,6 +89,8 @@ class Controller:
         self._floor_gains = self.shared[r.FLOOR_KP : r.FLOOR_KI + 2]
         self._lead.configure(values)
         self._protection.configure(values)
+        self._gauge.configure(values)
+        self._drive.configure(values)
         self.load.configure(values)
         self._follow_battery()
 
@@ -100,11 +112,12 @@ class Controller:
         self._protection.update(sums, not self._zeroing)
         stops = faults.STOPS_ALL if self._zeroing else alarms.stops
         self.readings.healthy = stops != faults.STOPS_ALL
+        shared[r.EITHER_BARS] = 3 if alarms.lately(faults.BUS_VOLTAGE_SENSOR) else 0
 
         self._run_inputs(stops)
         if sums[r.TRIPS]:  # only now that the gates they stopped are disabled
             r.clear_trips(shared, sums[r.TRIPS])
-        if self._has_ro:
+        if self.has_ro:
             self._run_load()
         else:
             shared[r.SPEED_WANTED] = shared[r.SWITCHES] = 0
@@ -129,23 +142,61 @@ class Controller:
         shared[r.DUMP_WANTED] = shared[r.DUMP] = r.FULL
         self._zeroing = _ZEROING_TICKS
 
+    def skip_tick(self) -> None:
+        """Keep the gates off for the coming tick, as a write to flash does. Nothing else stops."""
+        for c in (0, 1):
+            self.shared[r.ENABLED + c] = 0
+            self._inputs[c].enabled = False
+            self._protection.inputs[c].silence.repeat()
+        self._unsettled = _UNSETTLED_TICKS
+
     def clear_faults(self) -> None:
-        """Release latched faults and an RO lockout. The log is kept."""
+        """End every fault's wait or latch, and an RO lockout. The log is kept."""
         self.alarms.clear()
         self.load.clear()
 
+    def remember(self) -> dict:
+        """What should outlive a reset, as JSON can hold it."""
+        return {
+            "waits": self.alarms.remember(),
+            "load": self.load.remember(),
+            "gauge_frozen": self._gauge.frozen,
+            "zeros": self._meter.remember(),
+            "trackers": [tracker.remember() if tracker else [] for tracker in self._trackers],
+        }
+
+    def recall(self, stored: dict) -> None:
+        """Call it before the first tick."""
+        self.alarms.recall(stored["waits"])
+        self.load.recall(stored["load"])
+        self._gauge.frozen = stored["gauge_frozen"]
+        self._meter.recall(stored["zeros"])
+        for tracker, learnt in zip(self._trackers, stored["trackers"]):
+            if tracker:
+                tracker.recall(learnt)
+        self._follow_battery()
+        self._show_state()
+
     def _run_inputs(self, stops: int) -> None:
         shared, readings = self.shared, self.readings
-        dump, searching = 0, False
+        dump, searching = 0, self._unsettled > 0 or self._drive.barred > 0
+        if self._unsettled:
+            self._unsettled -= 1
         for c in (0, 1):
             source, tracker = self._inputs[c], self._trackers[c]
             stopped = stops & (faults.STOPS_PV << c)
             if tracker is None:
-                source.enabled = not stopped and self._kinds[c] == converter.SUPPLY
+                source.enabled = wanted = not stopped and self._kinds[c] == converter.SUPPLY
             else:
                 tracker.update(source, readings)
-                source.enabled = tracker.wanted and not stopped
-                floor_q4 = tracker.floor * (FULL_COUNT << 4) // self._voltage_scales[c]
+                source.enabled = wanted = tracker.wanted and not stopped
+                floor, probation = tracker.floor, self._probations[c]
+                if stopped and self.alarms.stops & faults.STOPS_PV << c:
+                    probation.begin(source.millivolts)
+                elif probation.left:
+                    floor = max(floor, probation.floor())
+                    source.enabled = False  # to its tracker, whose floor is not the one in force
+                floor_q4 = floor * (FULL_COUNT << 4) // self._voltage_scales[c]
                 shared[r.FLOOR_Q4 + c] = floor_q4 + (self._offsets[c] << 4)
                 calm = tracker.hunting.calm
                 shared[r.FLOOR_KP + c] = self._floor_gains[c] >> (1 if calm else 0)
@@ -155,7 +206,7 @@ class Controller:
                     dump = 1000  # its voltage reading may be what failed
                 elif tracker.dump > dump:
                     dump = tracker.dump
-            enabled = 1 if source.enabled else 0
+            enabled = 1 if wanted else 0
             silence = self._protection.inputs[c].silence
             if silence.testing and not stopped:
                 if silence.dumping:
@@ -168,15 +219,26 @@ class Controller:
         readings.searching = searching
 
     def _run_load(self) -> None:
-        load = self.load
-        self._lead.update(self.readings)
-        load.update(self.readings)
-        self.shared[r.SPEED_WANTED] = load.speed * r.FULL // 1000
-        self.shared[r.SWITCHES] = load.switches
-        self.readings.fragile = load.fragile
+        load, readings, shared, alarms = self.load, self.readings, self.shared, self.alarms
+        self._lead.update(readings)
+        pv, wind = self._inputs
+        spare = (pv.enabled and pv.limited < 500) or (wind.enabled and wind.limited < 500)
+        switches, given = shared[r.SWITCHES], readings.output_milliwatts // self._watts
+        expected = load.expected(readings)
+        if self._has_battery and self._gauge.update(readings, switches, expected, given, spare):
+            alarms.report(faults.BATTERY_SOC_SENSOR)
+        if self._drive.dead(readings, switches, expected, given, spare):
+            alarms.report(faults.DRIVE_NOT_DRAWING)
+            self._gauge.excuse()
+        readings.pump_barred = alarms.stops & faults.STOPS_PUMP != 0
+
+        load.update(readings)
+        shared[r.SPEED_WANTED] = load.speed * r.FULL // 1000
+        shared[r.SWITCHES] = load.switches & ~self._drive.barred
+        readings.fragile = load.fragile
         self._follow_battery()
         if load.fault:
-            self.alarms.report(_LOAD_FAULTS[load.fault])
+            alarms.report(_LOAD_FAULTS[load.fault])
 
     def _follow_battery(self) -> None:
         if self.load.levels.shift != self.readings.bus_shift:
@@ -186,11 +248,14 @@ class Controller:
     def _show_state(self) -> None:
         alarms = self.alarms
         pv, wind = self._inputs
-        if alarms.stops == faults.STOPS_ALL or (alarms.stops and not (pv.enabled or wind.enabled)):
+        stops = alarms.stops
+        if stops == faults.STOPS_ALL or (
+            stops & _STOPS_INPUTS and not (pv.enabled or wind.enabled)
+        ):
             state = LATCHED if alarms.latched else FAULT
         elif self._zeroing:
             state = ZEROING
-        elif self._has_ro:
+        elif self.has_ro:
             state = _LOAD_STATES[self.load.state]
         elif pv.limited < 500 or wind.limited < 500:
             state = REGULATING

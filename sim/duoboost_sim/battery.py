@@ -47,7 +47,8 @@ def check(battery: Battery) -> None:
 
 
 def firmware_settings(battery: Battery) -> dict[str, float | str]:
-    return {"battery": "yes" if battery.capacity else "no"}
+    known = round(battery.capacity) if battery.capacity <= 1e6 else 0
+    return {"battery": "yes" if battery.capacity else "no", "battery_capacity": known}
 
 
 def model(battery: Battery, soc: float) -> BatteryModel:

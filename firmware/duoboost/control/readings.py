@@ -17,6 +17,7 @@ class InputReadings:
     """One input, for one of its parallel stages."""
 
     def __init__(self) -> None:
+        self.stages = 1
         self.millivolts = 0
         self.milliamps = 0  # the source's own current, ahead of the input capacitors
         self.microwatts = 0
@@ -35,6 +36,7 @@ class Readings:
         self.bus_millivolts = 0
         self.bus_rise = 0  # mV since the tick before
         self.bus_shift = 0  # mV by which the set point and the shedding follow the battery
+        self.bus_doubted = False  # its own sensor has a fault, so the stages' are read instead
         self.output_milliamps = 0
         self.output_milliwatts = 0  # from all stages, to the RO plant and the battery together
         self.speed = 0  # per mille: the speed reference that was left after fast shedding
@@ -43,5 +45,6 @@ class Readings:
         self.tank_full = False
         self.feed_pressure_low = False
         self.healthy = False  # no fault has stopped the converter
-        self.searching = False  # a tracker is giving up power on purpose, for a moment
+        self.pump_barred = False  # a fault has stopped the pump alone
+        self.searching = False  # power is being given up on purpose, for a moment
         self.fragile = False  # a dip in power would stop the pump

@@ -20,6 +20,12 @@ class RecentEvents:
             times.pop(0)
         return len(times)
 
+    def ages(self, now: int) -> list[int]:
+        return [(now - time) & CLOCK_MASK for time in self._times]
+
+    def recall(self, now: int, ages: list[int]) -> None:
+        self._times = [(now - age) & CLOCK_MASK for age in ages]
+
 
 class StartGuard:
     """One motor's rest after a stop, and its starts in the last hour."""
@@ -37,8 +43,19 @@ class StartGuard:
         self._stopped_at = now
         self._rest = rest
 
-    def allows(self, now: int) -> bool:
+    def allows(self, now: int, spare: int = 0) -> bool:
+        """Whether it may start, and still have `spare` starts left."""
         if (now - self._stopped_at) & CLOCK_MASK < self._rest:
             return False
         self._rest = 0
-        return self._starts.count(now, HOUR) < self.starts_per_hour
+        return self._starts.count(now, HOUR) + spare < self.starts_per_hour
+
+    def remember(self, now: int) -> list[int]:
+        """The rest that is left, then the age of each start."""
+        self._starts.count(now, HOUR)
+        rest = max(self._rest - ((now - self._stopped_at) & CLOCK_MASK), 0)
+        return [rest] + self._starts.ages(now)
+
+    def recall(self, now: int, times: list[int]) -> None:
+        self.stopped(now, times[0])
+        self._starts.recall(now, times[1:])

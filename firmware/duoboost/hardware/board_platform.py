@@ -24,6 +24,7 @@ class BoardPlatform(Platform):
         self._port = port
         self._stored_settings = Record("/settings")
         self._stored_faults = Record("/faults")
+        self._stored_memory = Record("/memory")
         self._rates = (0, 0)
         self.running = False
 
@@ -58,6 +59,14 @@ class BoardPlatform(Platform):
 
     def save_faults(self, log: list[tuple[int, int]]) -> None:
         self._save(self._stored_faults, [list(entry) for entry in log])
+
+    def load_memory(self) -> dict:
+        stored, self._stored_memory.value = self._stored_memory.value, None  # it takes 3 kB of heap
+        return stored if isinstance(stored, dict) else {}
+
+    def save_memory(self, memory: dict) -> None:
+        self._save(self._stored_memory, memory)
+        self._stored_memory.value = None
 
     def _save(self, record: Record, value: object) -> None:
         if value != record.value:

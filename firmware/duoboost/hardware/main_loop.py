@@ -4,10 +4,13 @@ import io
 import sys
 import time
 
+import machine
+
 from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
 from duoboost.control.safety import faults
 from duoboost.hardware.board_platform import BoardPlatform
+from duoboost.hardware.front_panel import FrontPanel
 from duoboost.hardware.health import GUARDS, HEALTH, Health
 from duoboost.hardware.serial_port import SerialPort
 from duoboost.link.device import Device
@@ -38,10 +41,10 @@ class MainLoop:
         fitted = pins.gates_blocked()  # the fast loop has not begun
         needed = board["chip"].startswith("esp32")  # a Pico has its dead man's handle
         self.device.handlers[GUARDS] = lambda _: bytes((fitted, pins.gates_blocked(), needed))
-        self._halted = False  # by a fault that the fast loop cannot be trusted to act on
+        self._halted = faults.NONE  # or a fault that the fast loop cannot be trusted to act on
         self._capturing = False
         self._due = 0
-        self._ticks = 0
+        self._panel = FrontPanel()
         if self._platform.settings_lost:
             self.device.controller.stop(faults.SETTINGS_REFUSED)
         if chip.reset_by_watchdog():
@@ -82,7 +85,7 @@ class MainLoop:
         controller = device.controller
         self._chip.feed_watchdog()
         if self._halted:
-            self._halted = controller.alarms.latched
+            self._stand_still()
         elif not platform.running:
             self._start()
 
@@ -120,12 +123,32 @@ class MainLoop:
             return
         self.device.tick()
         self._health.count(controller.sums[r.COUNT], now_ms, began_us)
-        self._ticks = (self._ticks + 1) % 10
-        self._pins.light(self._ticks % 2 == 0 if controller.fault else self._ticks < 5)
+        self._serve_panel()
+
+    def _serve_panel(self) -> None:
+        controller = self.device.controller
+        self._pins.light(self._panel.light(controller.fault))
+        # No button can choose sound settings.
+        if self._panel.clears(self._pins.pressed()) and not controller.alarms.latched:
+            controller.clear_faults()
+
+    def _stand_still(self) -> None:
+        """Until the fault is cleared, or its wait ends. Only a reset then gives a sure start."""
+        alarms, now_ms = self.device.controller.alarms, time.ticks_ms()
+        if not alarms.holds(self._halted):
+            self._halted = faults.NONE
+        elif time.ticks_diff(self._due, now_ms) <= 0:
+            self._due = time.ticks_add(now_ms, TICK_MS)
+            alarms.tick()
+            self.device.memory.tick()
+            if not alarms.holds(self._halted):
+                self.device.memory.save_if_harmless()  # or the wait would be served again
+                machine.reset()
+            self._serve_panel()
 
     def _halt(self, code: int) -> None:
         self._platform.stop()
         self._pins.all_low()
-        self._halted = True
+        self._halted, self._due = code, time.ticks_ms()
         self.device.controller.stop(code)
         self.device.save_new_faults()

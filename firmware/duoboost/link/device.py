@@ -7,12 +7,12 @@ from array import array
 from duoboost import __version__, settings
 from duoboost.control.converter import NOTHING
 from duoboost.control.fast.regulator import ENABLED, SUMS
-from duoboost.control.safety import faults
+from duoboost.control.safety import fault_log, faults
 from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
 from duoboost.link.capture import Capture
 from duoboost.link.messages import Refusal
-from duoboost.link.telemetry import Telemetry
+from duoboost.memory import Memory
 from duoboost.platform import Platform
 
 TYPE_CHECKING = False
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from duoboost.link.lockstep import Lockstep
+    from duoboost.link.telemetry import Telemetry
     from duoboost.link.tick_frames import TickFrames
 
 __all__ = ["Device"]
@@ -49,6 +50,7 @@ class Device:
             messages.SAVE: self._save,
             messages.STATUS: self._status,
             messages.FAULT_LOG: self._fault_log,
+            messages.FAULT_DETAIL: self._fault_detail,
             messages.CLEAR_FAULTS: self._clear_faults,
             messages.MAINTENANCE: lambda _: b"",
             messages.CHOSEN: self._list_chosen,
@@ -60,6 +62,7 @@ class Device:
             messages.SLOW_TICK: self._slow_tick,
             messages.END_SIMULATION: self._end_simulation,
             messages.SIMULATE_RESET: self._simulate_reset,
+            messages.SUBSCRIBE: self._subscribe,
         }
         self._write = write
         self._board_name = board_name
@@ -67,14 +70,13 @@ class Device:
         self._lockstep: Lockstep | None = None
         self._last_request = (0, 0, b"")
         self._last_reply = b""
-        self._saved_entries = 0
         self._lease = 0  # slow ticks until the settings of a host that has gone silent end
         self._ticks = 0
 
         self.values, self._chosen, refused = self._stored()
         self.controller = Controller(self.values)
-        self.controller.alarms.log = platform.load_faults()
-        self.telemetry = Telemetry(self.controller, self.handlers, self.offer)
+        self.memory = Memory(self.controller, platform)
+        self.telemetry: Telemetry | None = None  # until a host subscribes: it takes 2 kB of heap
         self.capture = Capture(self.controller.shared, self.handlers, lambda: self.simulating)
         if refused:  # defaults may not suit what is wired to this board
             self.controller.stop(faults.SETTINGS_REFUSED)
@@ -111,26 +113,20 @@ class Device:
         """The slow loop. Call it every TICK_MS after `controller.collect`, unless simulating."""
         controller = self.controller
         controller.slow_tick()
-        self._ticks = (self._ticks + 1) & 0xFF
+        self._ticks = (self._ticks + 1) & 0x1FFFFFFF
         if self._lease > 1:
             self._lease -= 1
         else:
             self._end_lease()
-        self.telemetry.tick(self.values)
+        if self.telemetry:
+            self.telemetry.tick(self._ticks, self.values)
         self.capture.tick()
-        # Writing flash stops the gates, so the log waits until they are idle anyway.
-        idle = not (controller.readings.pv.duty or controller.readings.wind.duty)
-        if idle or controller.alarms.stops:
-            self.save_new_faults()
+        self.memory.tick()
 
     def save_new_faults(self) -> None:
-        alarms = self.controller.alarms
-        if alarms.logged != self._saved_entries:
-            self._saved_entries = alarms.logged
-            try:
-                self.platform.save_faults(alarms.log)
-            except OSError:  # a full flash must not stop the converter
-                pass
+        """For a fault that was raised from outside `tick`."""
+        if self.controller.alarms.news:
+            self.memory.save_if_harmless()
 
     def _answer(self, kind: int, sequence: int, payload: bytes) -> bytes:
         handler = self.handlers.get(kind)
@@ -238,7 +234,9 @@ class Device:
         if self._lease:
             self._lease = _LEASE_TICKS
         controller = self.controller
-        return bytes((self._ticks, self._lease, controller.fault)) + bytes(controller.sums[SUMS:])
+        return bytes((self._ticks & 0xFF, self._lease, controller.fault)) + bytes(
+            controller.sums[SUMS:]
+        )
 
     def _end_lease(self, payload: bytes = b"") -> bytes:
         if not self._lease:
@@ -250,6 +248,13 @@ class Device:
         values["pv_source"] = values["wind_source"] = NOTHING
         self._use(values)
         return b""
+
+    def _subscribe(self, payload: bytes) -> bytes:
+        if not self.telemetry:
+            from duoboost.link.telemetry import Telemetry
+
+            self.telemetry = Telemetry(self.controller, self.offer)
+        return self.telemetry.subscribe(payload)
 
     def _keep_update(self, payload: bytes) -> bytes:
         self.platform.keep_update()
@@ -268,11 +273,19 @@ class Device:
     def _fault_log(self, payload: bytes) -> bytes:
         return b"".join([struct.pack("<BI", *entry) for entry in self.controller.alarms.log])
 
+    def _fault_detail(self, payload: bytes) -> bytes:
+        alarms, at = self.controller.alarms, payload[0] * fault_log.SIZE
+        return (
+            struct.pack("<I", alarms.seconds()) + alarms.history.data[at : at + 6 * fault_log.SIZE]
+        )
+
     def _clear_faults(self, payload: bytes) -> bytes:
         self.controller.clear_faults()
         if payload == b"\1":
-            self.controller.alarms.log = []
-            self.platform.save_faults([])
+            self.controller.alarms.history.data = b""
+            self.memory.save()
+            if self.platform.load_faults():
+                self.platform.save_faults([])
         return b""
 
     def _simulate(self, payload: bytes) -> bytes:

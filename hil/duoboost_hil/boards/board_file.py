@@ -5,7 +5,7 @@ from collections.abc import Collection
 from importlib import resources
 from pathlib import Path
 
-from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
+from duoboost.hardware.description import BUTTON_NAME, INPUT_NAMES, SWITCH_NAMES
 from duoboost.link.messages import SENSORS
 from duoboost.settings import defaults, instability
 from duoboost.settings import problem as settings_problem
@@ -23,7 +23,7 @@ VERSION = 1
 
 _GATES = ("pv", "wind")
 _OUTPUTS = ("speed", "dump", *SWITCH_NAMES, "led", "heartbeat", "guard_test")
-_INPUTS = (*INPUT_NAMES, "gate_fault")
+_INPUTS = (*INPUT_NAMES, BUTTON_NAME, "gate_fault")
 _OPTIONAL_SENSORS = ("battery_soc",)
 _TOP_LEVEL = (
     *("version", "title", "chip", "machine", "adc_volts", "reserved", "multiplexer"),

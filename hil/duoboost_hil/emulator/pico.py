@@ -142,6 +142,11 @@ class EmulatedPico:
         return self._ask("status")["flash_writes"]
 
     @property
+    def flash_erases(self) -> list[int]:
+        """How often each sector has been erased."""
+        return self._ask("erases")
+
+    @property
     def pins_high_in_flash_writes(self) -> set[int]:
         return set(self._ask("status")["high_in_flash_writes"])
 

@@ -26,6 +26,7 @@ _TICKS = {
 _ADDED_FOR_THE_PLANT = {
     *(
         "adc_offset",
+        "battery_capacity",
         "shortest_pulse",
         "stage_turns",
         "stage_inductance",

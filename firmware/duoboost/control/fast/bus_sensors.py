@@ -11,10 +11,17 @@ from duoboost.control.fast import regulator as r
 
 _LEAST_COUNTS = 900  # under about 80 V, offsets would pass for gain errors
 _EVERY_TICKS = 10
+_OFFSET_COUNTS = 20
+
+
+def stages_agree(sums: array) -> bool:
+    first, second = sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1]
+    return abs(first - second) <= first // 25 + _OFFSET_COUNTS * sums[r.COUNT]
 
 
 class BusSensors:
     def __init__(self, shared: array) -> None:
+        self.total = 0  # the sum of the bus's readings
         self.full_scale = 0  # mV
         self._shared = shared
         self._sensor: tuple = ()
@@ -30,9 +37,14 @@ class BusSensors:
             self._wait = 0
         self._load_trims()
 
-    def compare(self, sums: array) -> bool:
-        """Whether `full_scale` may have changed."""
+    def compare(self, sums: array, doubted: bool = False) -> bool:
+        """Whether `full_scale` may have changed. `doubted`: the bus's own sensor has a fault."""
         count, trims = sums[r.COUNT], self._trims_q4
+        self.total = sums[r.SUM_BUS]
+        if doubted or sums[r.SUM_DISAGREED]:
+            mean = sums[r.SUM_STAGE] + sums[r.SUM_STAGE + 1] >> 1
+            if self.total * 100 < mean * (104 if doubted else 95) and stages_agree(sums):
+                return self._do_without(mean)
         zero = self.offset * count
         bus = sums[r.SUM_BUS] - zero
         if bus < _LEAST_COUNTS * count:
@@ -60,6 +72,14 @@ class BusSensors:
             self.full_scale += mean_scale - self.full_scale >> pace
         self._load_trims()
         return True
+
+    def _do_without(self, total: int) -> bool:
+        """Take the stages' word alone, and drop all that was learnt from the bus's sensor."""
+        self.total, self.full_scale = total, self._nominal
+        self._trims_q4[0] = self._trims_q4[1] = self._wait = 0
+        self._load_trims()
+        changed, self._compared = self._compared, False
+        return changed
 
     def _load_trims(self) -> None:
         for c in (0, 1):

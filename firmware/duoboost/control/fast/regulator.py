@@ -122,7 +122,8 @@ WIDEST_PULSE = const(468)  # 64 with no load and 64 with one, by lift above the 
 PULSE_TABLE = const(64)
 CHARGING = const(596)  # an input that rises by more in one period takes 8 A into its capacitors
 SHED_BOTTOM = const(597)  # for the slow rate's answer alone
-SIZE = const(598)
+EITHER_BARS = const(598)  # 3 while the bus's sensor is doubted: each stage's then guards both gates
+SIZE = const(599)
 
 # A value of ENABLED: doubt the voltage's reading, and switch as if it were the highest allowed.
 PROBING = const(2)
@@ -260,11 +261,11 @@ def _guard_output(s: ptr32, first: int, second: int) -> int:
     if first > high or first < low:
         s[SUM_DISAGREED] = s[SUM_DISAGREED] + 1
         if first > s[BUS_CEILING]:
-            barred |= 1
+            barred |= s[EITHER_BARS] | 1
     if second > high or second < low:
         s[SUM_DISAGREED + 1] = s[SUM_DISAGREED + 1] + 1
         if second > s[BUS_CEILING]:
-            barred |= 2
+            barred |= s[EITHER_BARS] | 2
 
     amps = s[OUTPUT_CURRENT]
     held = s[_HELD_OUTPUT]

@@ -17,12 +17,17 @@ SETS = (
 
 
 class Trains:
-    """Each train has its own motor, and so its own rest and count of starts."""
+    """Each train has its own motor, and so its own rest and count of starts.
+
+    Starts within a run cannot be written to flash. So a train that has run already keeps the last
+    of its hour's starts in hand, and after a reset is taken to have used all the others.
+    """
 
     def __init__(self) -> None:
         self.switches = 0
         self.steps = 0
         self._guards = [StartGuard() for _ in BITS]
+        self._ran = 0  # the trains that have started in this run
         self._waited = 0
         self._no_trial = 0  # ticks left
 
@@ -65,7 +70,7 @@ class Trains:
         """Run the most fifths, up to `steps`, that rested trains make. Only 0 stops them all."""
         free = self.switches
         for bit, guard in zip(BITS, self._guards):
-            if guard.allows(now):
+            if guard.allows(now, 1 if self._ran & bit else 0):
                 free |= bit
         for count in range(steps, 0 if steps else -1, -1):
             best = -1
@@ -80,11 +85,22 @@ class Trains:
         if self.steps > 2:
             self.switch(2, now)  # the small train is resting: one large one is the least there is
 
+    def remember(self, now: int) -> list[list[int]]:
+        return [guard.remember(now) for guard in self._guards]
+
+    def recall(self, now: int, guards: list[list[int]], running: bool) -> None:
+        for guard, times in zip(self._guards, guards):
+            if running:
+                unknown = max(guard.starts_per_hour - len(times), 1)
+                times = [self._rest] + times[1:] + [0] * unknown
+            guard.recall(now, times)
+
     def _run(self, wanted: int, steps: int, now: int) -> None:
         for bit, guard in zip(BITS, self._guards):
             if wanted & ~self.switches & bit:
                 guard.started(now)
             elif self.switches & ~wanted & bit:
                 guard.stopped(now, self._rest)
+        self._ran = self._ran | wanted if wanted else 0
         self.switches = wanted
         self.steps = steps

@@ -3,6 +3,7 @@
 # What a fault stops.
 STOPS_PV = 1
 STOPS_WIND = 2
+STOPS_PUMP = 4
 STOPS_ALL = 7  # both gates and the RO plant
 NOTICE = 0
 
@@ -10,8 +11,9 @@ NOTICE = 0
 LATCH = -1  # until it is cleared or the board is reset
 WHILE_PRESENT = 0
 
-MAX_RETRIES = 3  # within RETRY_WINDOW_S; the next one latches
-RETRY_WINDOW_S = 600
+QUICK_RETRIES = 3  # after which each wait is twice the last
+LONGEST_WAIT_S = 3600
+FORGIVEN_S = 600  # each such time without the fault takes one trip off its count
 
 
 class Fault:
@@ -34,19 +36,19 @@ def _of_input(name: str, stops: int) -> tuple[Fault, ...]:
         Fault(
             name + "_voltage_sensor",
             stops,
-            LATCH,
+            10,
             "The input voltage reads flat or fell impossibly fast. Check its sensor's wiring.",
         ),
         Fault(
             name + "_current_sensor",
             stops,
-            LATCH,
+            10,
             "The input current reads flat, or zero while switching. Check its sensor and the gate.",
         ),
         Fault(
             name + "_output_voltage_sensor",
             stops,
-            LATCH,
+            10,
             "The stage's output differs from the bus. Check its sensor and its output fuse.",
         ),
         Fault(name + "_lost", NOTICE, WHILE_PRESENT, "Check the source's breaker and cable."),
@@ -67,13 +69,13 @@ FAULTS = (
         Fault(
             "bus_voltage_sensor",
             STOPS_ALL,
-            LATCH,
+            10,
             "The bus reads flat or differs from both stages. Check its sensor and divider.",
         ),
         Fault(
             "output_current_sensor",
             STOPS_ALL,
-            LATCH,
+            10,
             "The output current reads flat, or zero while power flows. Check its sensor.",
         ),
         Fault(
@@ -82,28 +84,29 @@ FAULTS = (
             10,
             "Power and duty do not add up. Check the sensors, the stage's settings and the load.",
         ),
-        Fault("fast_loop_stalled", STOPS_ALL, LATCH, "Reset the board; check loop_rate."),
+        Fault("fast_loop_stalled", STOPS_ALL, 60, "The board resets itself. Check loop_rate."),
         Fault("slow_loop_stalled", STOPS_ALL, 1, "Check for added code that blocks for 0.5 s."),
         Fault("watchdog_reset", NOTICE, 10, "The firmware hung. Check the board's supply."),
-        Fault("crash", STOPS_ALL, LATCH, "The firmware raised an exception. Flash it again."),
+        Fault("crash", STOPS_ALL, 60, "An exception; the board resets itself. Flash it again."),
         Fault(
             "battery_soc_sensor",
             NOTICE,
             WHILE_PRESENT,
-            "The battery's charge reads flat, and is taken as empty. Check its signal.",
+            "The gauge jumped, or stood still while energy flowed. Check it, and battery_capacity.",
         ),
         Fault("feed_pressure_low", NOTICE, WHILE_PRESENT, "Check the feed pump and pre-filter."),
         Fault(
             "ro_lockout",
             NOTICE,
             WHILE_PRESENT,
-            "The feed pressure failed repeatedly. Restore the feed, then clear the faults.",
+            "The feed pressure failed repeatedly. Check the well, feed pump and pre-filter.",
         ),
         Fault(
             "settings_refused",
             STOPS_ALL,
             LATCH,
-            "The saved settings do not suit this board. Import sound ones, then clear the faults.",
+            "The saved settings do not suit this board, and the defaults could harm what is wired "
+            "to it. Import sound ones, then clear the faults.",
         ),
     )
     + _of_input("pv", STOPS_PV)
@@ -115,6 +118,12 @@ FAULTS = (
             10,
             "The fast loop runs too slowly for its gains. Set loop_rate to no more than "
             "`duoboost board health` measures, and lower kp to suit.",
+        ),
+        Fault(
+            "drive_not_drawing",
+            STOPS_PUMP,
+            120,
+            "The pump is told to run and draws nothing. Check its drive's display and breaker.",
         ),
     )
 )
@@ -144,3 +153,9 @@ NAMES = tuple(fault.name for fault in FAULTS)
 ) = range(20)
 PER_INPUT = 6
 LOOP_TOO_SLOW = NAMES.index("loop_too_slow")
+DRIVE_NOT_DRAWING = NAMES.index("drive_not_drawing")
+
+
+def wait_s(code: int, trips: int) -> int:
+    """From when a fault was last seen to its retry, after so many recent trips."""
+    return min(FAULTS[code].retry_s << max(trips - QUICK_RETRIES, 0), LONGEST_WAIT_S)

@@ -32,6 +32,12 @@ class CurveHeight:
         self._gusts_q14 = 0
         self._new_block()
 
+    def remember(self) -> list[int]:
+        return [self.height_q10, self._doubt_q16]
+
+    def recall(self, learnt: list[int]) -> None:
+        self.height_q10, self._doubt_q16 = learnt
+
     def in_doubt(self) -> bool:
         return self._doubt_q16 > _FIRM_Q16
 

@@ -6,12 +6,16 @@ Once there is shade the other peak can grow unseen, so searches are then frequen
 """
 
 from duoboost.control.readings import TICK_MS, InputReadings
+from duoboost.control.tracking.tracker import MOSTLY
 
 _FIRST_GAP = 2000 // TICK_MS
 _SHORTEST_GAP = 10_000 // TICK_MS
 _LONGEST_GAP = 30_000 // TICK_MS
 _LONGEST_WAIT = 15_000 // TICK_MS
-_LEAST_MILLIAMPS = 150  # under this, recharging the capacitors costs more than a search can find
+# Under this current, recharging the capacitors makes a search dear. But snow or leaves on one
+# string leave no more, and hide a far higher peak. So a change is still a reason, seldom.
+_LEAST_MILLIAMPS = 150
+_DIM_GAP = 120_000 // TICK_MS
 
 
 class SearchTimer:
@@ -46,15 +50,19 @@ class SearchTimer:
         since = self._since
         if since < self._interval:
             self._since = since + 1
-        if not (on_peak and amps >= _LEAST_MILLIAMPS and self._interval):
+        dim = amps < _LEAST_MILLIAMPS
+        if not (self._interval and (source.limited >= MOSTLY if dim else on_peak)):
             return False
-        if not self._waited and since < self._interval:
-            if since < self._gap:
+        if dim or (not self._waited and since < self._interval):
+            gap = min(_DIM_GAP, self._interval) if dim and self._amps_high else self._gap
+            if since < gap:
                 return False
             same = self._amps_low <= amps <= self._amps_high
             same = same and self._volts_low <= source.millivolts <= self._volts_high
             if same and not (self._shaded and since >= _LONGEST_GAP):
                 return False
+            if dim:
+                return not fragile
         # Readings taken in changing light cannot be compared, so wait a while for it to settle.
         self._waited += 1
         return self._waited >= _LONGEST_WAIT or (abs(drift) < amps >> 6 and not fragile)

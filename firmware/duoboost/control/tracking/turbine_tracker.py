@@ -47,6 +47,14 @@ class TurbineTracker(Tracker):
             Tracker.update(self, source, readings)  # super() would allocate on every tick
         self.dump = self._brake.dump
 
+    def remember(self) -> list[int]:
+        return list(self._rating) + [self.cycle.milliohms] + self.cycle.curve.remember()
+
+    def recall(self, learnt: list[int]) -> None:
+        if self._learning and tuple(learnt[:3]) == self._rating:  # else it is another turbine's
+            self.cycle.milliohms = learnt[3]
+            self.cycle.curve.recall(learnt[4:])
+
     def start(self, source: InputReadings) -> None:
         self._emf = source.millivolts + _RECTIFIER_MILLIVOLTS
         self.floor = min(max(source.millivolts - 1000, self.lowest), self._highest)

@@ -18,6 +18,7 @@ const commands = {
     flash_writes: pico.flash.writes,
     high_in_flash_writes: [...pico.highInWrites],
   }),
+  erases: () => pico.flash.erases,
   pause: ({ on }) => void (paused = on),
   run: ({ seconds }) => void (runUntil = pico.now() + seconds * 1e9),
   pin: ({ number }) => pico.probes[number].report(),
@@ -47,7 +48,7 @@ const commands = {
     pico.wiring.defects = defects;
     pico.flash.locked = Boolean(defects.locked_flash);
   },
-  force: ({ counts }) => void (pico.wiring.forced = counts),
+  force: ({ counts }) => pico.wiring.force(counts),
 };
 
 const answer = (result) => writeSync(options.control, `${JSON.stringify(result ?? null)}\n`);

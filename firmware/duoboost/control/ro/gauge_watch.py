@@ -1,0 +1,90 @@
+"""Doubting the battery's gauge when it jumps, or stands still while energy flows.
+
+Charges are per mille of the battery, powers per mille of the RO plant's rating, and energies are
+those powers times ticks.
+"""
+
+from duoboost.control.readings import BATTERY_CHARGE, BATTERY_DISCHARGE, TICK_MS, Readings
+from duoboost.control.start_guard import HOUR
+
+_JUMP = 15  # in a tick. A gauge may count in whole percent
+_DEAD = 20  # a gauge that is unplugged, or still starting, reads no more
+_FADE_TICKS = 60_000 // TICK_MS  # for each per mille: a gauge may jump to correct itself
+_MOVED = 10
+_STILL_SHARE = 20  # a twentieth of the capacity must move the gauge
+_SURELY_CHARGING = 100
+_NEARLY_FULL = 900
+_REFUSED_TICKS = 600_000 // TICK_MS
+_USUAL_HOURS = 8
+
+
+def capacity(values: dict[str, int]) -> int:
+    """As an energy. An unknown one is taken to be large, so that a slow gauge is not blamed."""
+    milliwatt_hours, watts = values["battery_capacity"], values["ro_rated_power"] // 1000
+    return (
+        milliwatt_hours * HOUR // watts if milliwatt_hours and watts else _USUAL_HOURS * HOUR * 1000
+    )
+
+
+class GaugeWatch:
+    def __init__(self) -> None:
+        self.frozen = False
+        self._excused = False
+        self._last = self._anchor = -1
+        self._error = self._error_before = self._jumped = self._fading = 0
+        self._counted = self._refused = 0
+
+    def configure(self, values: dict[str, int]) -> None:
+        self._most_still = capacity(values) // _STILL_SHARE
+
+    def update(self, readings: Readings, switches: int, load: int, given: int, spare: bool) -> bool:
+        """Lower `readings.battery_soc` to what is safe to believe. True while it is doubted.
+
+        `load` is what the pump should draw, and `given` what the converter gives.
+        """
+        charge = readings.battery_soc
+        if self._error or self._jumped or abs(charge - self._last) > _JUMP:
+            self._follow_jumps(charge)
+        self._last = charge
+
+        taken, slack = given - load, load // 6 + 10  # the pump's draw is known only roughly
+        charging = switches & BATTERY_CHARGE and taken > slack + _SURELY_CHARGING
+        if abs(charge - self._anchor) >= _MOVED or self._anchor < 0:
+            self.frozen = self.frozen and self._anchor < 0
+            self._anchor, self._counted, self._excused = charge, 0, False
+        elif self.frozen:
+            # A battery that refuses spare power is full, and can afford another trial.
+            self._refused += spare and not charging
+            self.frozen = self._refused < _REFUSED_TICKS
+        elif (charging and charge < _NEARLY_FULL) or (
+            switches & BATTERY_DISCHARGE and taken < -slack and not spare
+        ):
+            self._counted += taken
+            if abs(self._counted) > self._most_still:
+                self.frozen, self._counted, self._refused = True, 0, 0
+
+        if self.frozen:
+            readings.battery_soc = 0
+        elif self._error > 0:
+            readings.battery_soc = max(charge - self._error, 0)
+        return self.frozen or self._error != 0
+
+    def excuse(self) -> None:
+        """The pump drew nothing, so the count was wrong. Only once, until the gauge moves."""
+        if self.frozen and not self._excused:
+            self.frozen, self._excused = False, True
+
+    def _follow_jumps(self, charge: int) -> None:
+        """No battery's charge jumps. So a jump is the gauge's error, and a jump back ends it."""
+        jump = charge - self._last
+        if abs(jump) > _JUMP:
+            if not self._jumped:  # it may be spread over two ticks
+                self._error_before = -1 if self._last <= _DEAD else self._error
+            self._jumped += jump
+            back = self._jumped * self._error_before < 0
+            self._error = 0 if back else self._error_before + self._jumped
+            return
+        self._jumped = 0
+        self._fading = (self._fading + 1) % _FADE_TICKS
+        if self._error and not self._fading:
+            self._error -= 1 if self._error > 0 else -1
