@@ -53,7 +53,9 @@ def _why_none_meets(study: Study, supply: Supply, designs: pd.DataFrame) -> str:
         fitting = columns["availability"][tanks <= largest]
         why = f"none runs over {fitting.max():.1%} of the time"
     cure = "Ask for less" if searched(study, supply) else "Try larger sizes"
-    return f"No design meets the requirements: of those tried, {why}. The nearest come first. {cure}."
+    return (
+        f"No design meets the requirements: of those tried, {why}. The nearest come first. {cure}."
+    )
 
 
 def _edges(study: Study, supply: Supply, best: dict[str, Any]) -> Iterator[str]:
