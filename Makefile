@@ -14,7 +14,8 @@ demo: $(READY)
 	$(BIN)/duoboost hil run input_steps weather_day --out out/demo
 
 test: lint
-	tools/require ngspice:ngspice libngspice.so.0:libngspice0 chromium:chromium
+	tools/require ngspice:ngspice libngspice.so.0:libngspice0 chromium:chromium \
+		mosquitto:mosquitto openssl:openssl
 	@# Compiles the plant once, before the workers would each start to.
 	$(BIN)/duoboost hil run soft_start overload_steady --target python --out out/test
 	$(BIN)/pytest -n auto --dist worksteal

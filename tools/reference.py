@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from duoboost.control.safety import faults
-from duoboost.settings import as_text, converter, load, tracking
+from duoboost.settings import as_text, converter, instruments, load, tracking
 from duoboost.settings.setting import Setting
 from duoboost_sim.spec import PARTS, PRESETS
 
@@ -16,6 +16,7 @@ _STOPS = {
     faults.NOTICE: "nothing",
     faults.STOPS_PV: "PV input",
     faults.STOPS_WIND: "wind input",
+    faults.STOPS_INPUTS: "both inputs",
     faults.STOPS_PUMP: "the pump",
     faults.STOPS_ALL: "all",
 }
@@ -71,6 +72,7 @@ def refreshed(page: str) -> str:
         "converter": _settings(converter.ROWS),
         "tracking": _settings(tracking.ROWS),
         "load": _settings(load.ROWS),
+        "instruments": _settings(instruments.ROWS),
         "faults": _faults(),
         "plant": _plant(),
     }

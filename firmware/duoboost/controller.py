@@ -17,6 +17,11 @@ from duoboost.control.safety.alarms import Alarms
 from duoboost.control.safety.probation import Probation
 from duoboost.control.safety.protection import Protection
 from duoboost.control.tracking import make_tracker
+from duoboost.settings.instruments import fitted
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from duoboost.control.instruments import Instruments
 
 __all__ = ["STATES", "Controller"]
 
@@ -28,7 +33,6 @@ _LOAD_STATES = tuple(STATES.index(name) for name in load_manager.STATES)
 _LOAD_FAULTS = (faults.NONE, faults.FEED_PRESSURE_LOW, faults.RO_LOCKOUT)
 _ZEROING_TICKS = 2
 _UNSETTLED_TICKS = 4  # after the gates have skipped one
-_STOPS_INPUTS = faults.STOPS_PV | faults.STOPS_WIND
 
 
 class Controller:
@@ -38,6 +42,7 @@ class Controller:
         self.readings = Readings()
         self.alarms = Alarms(self.readings)
         self.load = load_manager.LoadManager(values)
+        self.instruments: Instruments | None = None
         self._inputs = (self.readings.pv, self.readings.wind)
         self._meter = Meter(self.shared, self.readings)
         self._lead = ShedLead(self.shared)
@@ -65,7 +70,9 @@ class Controller:
     def configure(self, values: dict[str, int]) -> None:
         """Take new settings, which `settings.problem` has passed, without stopping."""
         self.has_ro = values["ro_rated_power"] > 0
-        self._watts, self._has_battery = values["ro_rated_power"] // 1000, values["battery"]
+        self.has_battery = self.has_ro and values["battery"]
+        self._watts = values["ro_rated_power"] // 1000
+        self._has_gauge = values["battery"] and not values["battery_gauge"]
         self._fewest_periods = values["loop_rate"] * TICK_MS // 10_000_000
         self._offsets = [fixed_point.offset(values, x + "_voltage") for x in converter.CHANNELS]
         self._voltage_scales = [values[name + "_voltage_full_scale"] for name in converter.CHANNELS]
@@ -93,6 +100,16 @@ class Controller:
         self._drive.configure(values)
         self.load.configure(values)
         self._follow_battery()
+        self._configure_instruments(values)
+
+    def _configure_instruments(self, values: dict[str, int]) -> None:
+        self._current_limits = self.shared[r.CURRENT_LIMIT : r.CURRENT_LIMIT + 2]
+        if fitted(values) and not self.instruments:
+            from duoboost.control.instruments import Instruments
+
+            self.instruments = Instruments(self.readings, self.alarms, self.load)
+        if self.instruments:
+            self.instruments.configure(values, fitted(values))
 
     def collect(self) -> None:
         """Take the fast loop's sums. Call it with interrupts off, before each `slow_tick`."""
@@ -110,6 +127,11 @@ class Controller:
         if self._zeroing:
             self._zeroing -= 1
         self._protection.update(sums, not self._zeroing)
+        if instruments := self.instruments:
+            instruments.measure(shared[r.INPUT_SWITCHES])
+            left = 1000 - instruments.heat.cut
+            shared[r.CURRENT_LIMIT] = self._current_limits[0] * left // 1000
+            shared[r.CURRENT_LIMIT + 1] = self._current_limits[1] * left // 1000
         stops = faults.STOPS_ALL if self._zeroing else alarms.stops
         self.readings.healthy = stops != faults.STOPS_ALL
         shared[r.EITHER_BARS] = 3 if alarms.lately(faults.BUS_VOLTAGE_SENSOR) else 0
@@ -154,6 +176,8 @@ class Controller:
         """End every fault's wait or latch, and an RO lockout. The log is kept."""
         self.alarms.clear()
         self.load.clear()
+        if self.instruments:
+            self.instruments.clear()
 
     def remember(self) -> dict:
         """What should outlive a reset, as JSON can hold it."""
@@ -163,6 +187,7 @@ class Controller:
             "gauge_frozen": self._gauge.frozen,
             "zeros": self._meter.remember(),
             "trackers": [tracker.remember() if tracker else [] for tracker in self._trackers],
+            "instruments": self.instruments and self.instruments.remember(),
         }
 
     def recall(self, stored: dict) -> None:
@@ -174,6 +199,8 @@ class Controller:
         for tracker, learnt in zip(self._trackers, stored["trackers"]):
             if tracker:
                 tracker.recall(learnt)
+        if self.instruments and stored["instruments"]:
+            self.instruments.recall(stored["instruments"])
         self._follow_battery()
         self._show_state()
 
@@ -225,7 +252,8 @@ class Controller:
         spare = (pv.enabled and pv.limited < 500) or (wind.enabled and wind.limited < 500)
         switches, given = shared[r.SWITCHES], readings.output_milliwatts // self._watts
         expected = load.expected(readings)
-        if self._has_battery and self._gauge.update(readings, switches, expected, given, spare):
+        valve = self.instruments and self.instruments.watch_plant(switches, expected, given, spare)
+        if self._has_gauge and self._gauge.update(readings, switches, expected, given, spare):
             alarms.report(faults.BATTERY_SOC_SENSOR)
         if self._drive.dead(readings, switches, expected, given, spare):
             alarms.report(faults.DRIVE_NOT_DRAWING)
@@ -234,7 +262,7 @@ class Controller:
 
         load.update(readings)
         shared[r.SPEED_WANTED] = load.speed * r.FULL // 1000
-        shared[r.SWITCHES] = load.switches & ~self._drive.barred
+        shared[r.SWITCHES] = load.switches & ~self._drive.barred | (valve or 0)
         readings.fragile = load.fragile
         self._follow_battery()
         if load.fault:
@@ -250,7 +278,7 @@ class Controller:
         pv, wind = self._inputs
         stops = alarms.stops
         if stops == faults.STOPS_ALL or (
-            stops & _STOPS_INPUTS and not (pv.enabled or wind.enabled)
+            stops & faults.STOPS_INPUTS and not (pv.enabled or wind.enabled)
         ):
             state = LATCHED if alarms.latched else FAULT
         elif self._zeroing:

@@ -6,6 +6,7 @@ class Platform:
         self._settings: dict[str, int] = {}
         self._faults: list[tuple[int, int]] = []
         self._memory: dict = {}
+        self._days: dict[int, bytes] = {}
 
     def defaults(self) -> dict[str, int]:
         """The settings in which this board differs from the table, such as its sensors' scales."""
@@ -32,6 +33,13 @@ class Platform:
 
     def save_memory(self, memory: dict) -> None:
         self._memory = memory
+
+    def load_days(self, first: int, most: int) -> bytes:
+        """Rows of the record, from this number on. They may be fewer, or those of other days."""
+        return b"".join([self._days.get(number, b"") for number in range(first, first + most)])
+
+    def save_day(self, number: int, row: bytes) -> None:
+        self._days[number] = row
 
     def keep_update(self) -> None:
         """End this firmware's trial, so that a reset no longer brings back the one before it."""

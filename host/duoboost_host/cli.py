@@ -14,7 +14,10 @@ from duoboost_sim.files.errors import UserError
 
 __all__ = ["main"]
 
-_COMMANDS = ("board", "commission", "config", "flash", "hil", "monitor", "size", "tune", "weather")
+_COMMANDS = (
+    *("board", "commission", "config", "flash", "hil", "history", "monitor", "mqtt"),
+    *("size", "tune", "weather"),
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from duoboost_sim import cells
 from duoboost_sim.compiled import kernel
 from duoboost_sim.files.errors import UserError
-from duoboost_sim.parameters import parameter
+from duoboost_sim.parameters import choice, parameter
 
 __all__ = ["Battery", "BatteryModel", "advance", "check", "current", "firmware_settings", "model"]
 
@@ -28,6 +29,11 @@ class Battery:
     discharge_voltage: float = parameter(196.5, "V", 50, 325, "It discharges under this one")
     sensor_error: float = parameter(-0.005, "", -0.1, 0.1, "Gain error of its own bus sensor")
     lag: float = parameter(0.002, "s", 0, 1, "Time constant of its current")
+    gauge: str = choice(
+        "signal", cells.CHEMISTRIES, "It gives its charge, or only these cells' volts"
+    )
+    cells_in_series: int = parameter(16, "", 1, 200, "For a gauge by voltage")
+    resistance: float = parameter(1.0, "", 0.2, 5, "Of its cells, over that of typical ones")
 
 
 @dataclass
@@ -36,6 +42,8 @@ class BatteryModel:
     joules: float
     most_amps: float
     soc: float
+    cells: "cells.CellModel"
+    watts: float = 0.0  # into the cells
 
 
 def check(battery: Battery) -> None:
@@ -48,12 +56,17 @@ def check(battery: Battery) -> None:
 
 def firmware_settings(battery: Battery) -> dict[str, float | str]:
     known = round(battery.capacity) if battery.capacity <= 1e6 else 0
-    return {"battery": "yes" if battery.capacity else "no", "battery_capacity": known}
+    settings: dict[str, float | str] = {"battery": "yes" if battery.capacity else "no"}
+    if battery.gauge != "signal" and battery.capacity:
+        settings |= {"battery_gauge": battery.gauge, "battery_cells": battery.cells_in_series}
+    return settings | {"battery_capacity": known}
 
 
 def model(battery: Battery, soc: float) -> BatteryModel:
     joules = battery.capacity * 3600
-    return BatteryModel(battery, joules, battery.power / NOMINAL_VOLTS, soc if joules else 0.0)
+    inside = cells.model(battery.gauge, battery.cells_in_series, battery.resistance)
+    amps = battery.power / NOMINAL_VOLTS
+    return BatteryModel(battery, joules, amps, soc if joules else 0.0, inside)
 
 
 @kernel
@@ -77,4 +90,5 @@ def advance(m: BatteryModel, watts: float, dt: float) -> None:
     """
     if m.joules > 0.0:
         share = m.part.charge_efficiency if watts > 0.0 else 1.0 / m.part.discharge_efficiency
-        m.soc = min(max(m.soc + watts * share * dt / m.joules, 0.0), 1.0)
+        m.watts = watts * share
+        m.soc = min(max(m.soc + m.watts * dt / m.joules, 0.0), 1.0)

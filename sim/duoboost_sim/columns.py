@@ -31,4 +31,9 @@ PLANT_UNITS = {
     "wind_switch_current": "A",
     "pv_switch_voltage": "V",
     "wind_switch_voltage": "V",
+    "product_salinity": "mg/L",
+    "water_diverted": "m³",
+    "diverting": "",
+    "heatsink_temperature": "°C",
+    "battery_voltage": "V",
 }

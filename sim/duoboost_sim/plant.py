@@ -8,7 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_sim import battery, gate_guards, panel, ro, scan, stage, turbine
+from duoboost_sim import (
+    battery,
+    cells,
+    gate_guards,
+    heat_sink,
+    instruments,
+    panel,
+    ro,
+    scan,
+    stage,
+    turbine,
+)
 from duoboost_sim.compiled import kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
@@ -23,9 +34,12 @@ CONDITIONS = (
     *("pv_supply", "wind_supply", "pv_open", "wind_open", "irradiance", "air_temperature"),
     *("shade_1", "shade_2", "shade_3", "wind_speed", "load_resistance", "short_conductance"),
     *("battery_open", "load_open", "tank_full", "feed_pressure_low", "heartbeat_lost"),
+    *("membrane_fouling", "membrane_tear", "brine_blockage", *instruments.CONDITIONS),
 )
 _SUPPLY, _OPEN, _LIGHT, _WIND, _LOAD, _SHORT, _BATTERY_OPEN = 0, 2, 4, 9, 10, 11, 12
 _LOAD_OPEN, _TANK_FULL, _FEED_LOW, _HEARTBEAT_LOST = 13, 14, 15, 16
+_FOULING, _TEAR, _BLOCKAGE, _INSTRUMENTS = 17, 18, 19, 20
+_SLOW_STEP = 0.01  # s: the least, for what takes seconds to change
 
 
 @dataclass
@@ -65,6 +79,8 @@ class Plant:
     ro: ro.RoModel
     battery: battery.BatteryModel
     guards: gate_guards.GuardModel
+    instruments: "instruments.InstrumentModel"
+    sink: heat_sink.HeatModel
     capacitance: float
     link: float  # the part of it that is the drive's, beyond the output current's sensor
     shortest_duty: float
@@ -90,9 +106,12 @@ class Plant:
     energy_in: float = 0.0
     energy_out: float = 0.0  # all but the heat that the stages count for themselves
     esr: float = 0.0
+    waited: float = 0.0  # since the slow parts last moved
 
 
-def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float) -> Plant:
+def model(
+    spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float, seed: int = 0
+) -> Plant:
     bus, period = spec.bus, 1 / spec.stage.frequency
     link = spec.ro.drive_link * spec.ro.rated_power
     farads, filter_time = bus.total_capacitance + link, spec.sensors.filter_time
@@ -117,6 +136,8 @@ def model(spec: PlantSpec, kinds: tuple[str, str], wind_speed: float, soc: float
         ro.model(spec.ro),
         battery.model(spec.battery, soc),
         gate_guards.GuardModel(spec.guards),
+        instruments.model(spec.instruments, seed),
+        heat_sink.HeatModel(spec.heat_sink),
         farads,
         link,
         bus.shortest_pulse / period,
@@ -156,6 +177,12 @@ def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
     m.tank_held_full = rows[_TANK_FULL, k] >= 0.5
     m.feed_ok = rows[_FEED_LOW, k] < 0.5
     m.guards.beating = rows[_HEARTBEAT_LOST, k] < 0.5
+    if slow_things:
+        m.sink.air = rows[_LIGHT + 1, k]
+        m.ro.fouling, m.ro.tear = rows[_FOULING, k], rows[_TEAR, k]
+        m.ro.blockage = rows[_BLOCKAGE, k]
+        if m.instruments.fitted:
+            instruments.expose(m.instruments, rows, _INSTRUMENTS, k)
 
 
 @kernel
@@ -198,6 +225,23 @@ def _charge_input(m: Input) -> None:
 
 
 @kernel
+def _move_slow_parts(m: Plant, dt: float) -> None:
+    heat_sink.advance(m.sink, _heat(m.pv) / m.pv.stages + _heat(m.wind) / m.wind.stages, dt)
+    ro.mix_product(m.ro, dt)
+    stored = m.battery
+    if stored.cells.count:
+        cells.advance(stored.cells, stored.soc, stored.watts * 3600 / max(stored.joules, 1.0), dt)
+    if not m.instruments.fitted:
+        return
+    part = m.instruments.part
+    if part.divert_valve:
+        travel = dt / part.valve_time * (1.0 if m.switches & instruments.DIVERT_VALVE else -1.0)
+        m.ro.kept = min(max(m.ro.kept + travel, 0.0), 1.0)
+    truths = m.ro.product, m.ro.pressure, m.sink.temperature, stored.cells.volts, m.ro.flow
+    instruments.advance(m.instruments, truths, m.time, dt)
+
+
+@kernel
 def start(m: Plant, rows: np.ndarray, bus_volts: float) -> None:
     """The sources were connected before the controller started, so their capacitors are full."""
     expose(m, rows, 0, True)
@@ -205,6 +249,8 @@ def start(m: Plant, rows: np.ndarray, bus_volts: float) -> None:
     _charge_input(m.wind)
     m.bus_volts = bus_volts
     m.energy_in = stored_energy(m)
+    m.sink.temperature, m.ro.kept = m.sink.air, 1.0 - m.instruments.part.divert_valve
+    _move_slow_parts(m, 1e-9)
 
 
 @kernel
@@ -241,6 +287,10 @@ def count_loads(m: Plant, wasted_watts: float, bus_volts: float, dt: float) -> N
         ro.advance(m.ro, m.speed, m.switches, bus_volts if m.load_connected else 0.0, m.feed_ok, dt)
     battery.advance(m.battery, m.battery_watts, dt)
     m.time += dt
+    m.waited += dt
+    if m.waited >= _SLOW_STEP:
+        _move_slow_parts(m, m.waited)
+        m.waited = 0.0
 
 
 @kernel
@@ -356,7 +406,7 @@ def _show_ripple(m: Plant, source: Input, c: int, ripple: np.ndarray) -> None:
 
 @kernel
 def show_sensors(m: Plant, sensors: SensorModel) -> int:
-    """Give the sensors the truth. Returns the plant's switches: tank full and feed pressure low."""
+    """Give the sensors the truth. Returns the word of slow inputs: switches and instruments."""
     truth = sensors.truth
     truth[0] = truth[6] = truth[7] = m.bus_volts
     truth[1], truth[2] = m.pv.volts, m.pv.amps * m.pv.stages
@@ -367,7 +417,7 @@ def show_sensors(m: Plant, sensors: SensorModel) -> int:
     ripple[0] = ripple[6] = ripple[7] = 0.0
     _show_ripple(m, m.pv, 0, ripple)
     _show_ripple(m, m.wind, 1, ripple)
-    return ro.inputs(m.ro) | (1 if m.tank_held_full else 0)
+    return ro.inputs(m.ro) | (1 if m.tank_held_full else 0) | m.instruments.word
 
 
 @kernel
@@ -415,6 +465,11 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
         wind.switch_amps,
         pv.switch_volts,
         wind.switch_volts,
+        m.ro.product,
+        m.ro.diverted,
+        1.0 - m.ro.kept,
+        m.sink.temperature,
+        m.battery.cells.volts,
     )
     for offset in range(len(rest)):
         trace[12 + offset, k] = rest[offset]

@@ -67,6 +67,9 @@ class RoPlant:
     )
     drive_trip: float = parameter(150.0, "V", 0, 220, "Under this it trips, and the pump coasts")
     drive_restart: float = parameter(5.0, "s", 0, 3600, "From the bus's return to its restart")
+    hold_up: float = parameter(
+        10.0, "s", 0.1, 600, "Fresh water in the vessel, over its rated flow"
+    )
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,13 @@ class RoModel:
     concentration: float = 1.0  # in the vessel, over the feed's
     flow: float = 0.0  # m3/s
     salinity: float = 0.0  # mg/L; 0 while no water is made
-    water: float = 0.0  # m3 made so far
+    product: float = 0.0  # mg/L where it leaves the vessel, after the hold-up
+    kept: float = 1.0  # the share that goes to the tank
+    water: float = 0.0  # m3 that have gone there so far
+    diverted: float = 0.0
+    fouling: float = 0.0  # the share of its permeability that the membrane has lost
+    tear: float = 0.0  # the share of the product that passes through a hole
+    blockage: float = 0.0  # the share of the brine valve's opening that is closed
     level: float = 0.0  # m3 in the tank
     tank_full: bool = False
     feed_low: bool = False
@@ -167,7 +176,12 @@ def firmware_settings(ro: RoPlant) -> dict[str, float | str]:
     """What an installer would enter, having measured this plant."""
     points = curve(ro)
     speed = float(np.interp(MIN_LOAD, points.power, points.speed))
-    return {"ro_rated_power": round(ro.rated_power), "ro_min_speed": round(max(speed, 0.2), 3)}
+    return {
+        "ro_rated_power": round(ro.rated_power),
+        "ro_min_speed": round(max(speed, 0.2), 3),
+        "ro_rated_flow": round(ro.rated_power / ro.specific_energy, 3),
+        "ro_min_flow": round(float(np.interp(MIN_LOAD, points.power, points.flow)), 3),
+    }
 
 
 def model(ro: RoPlant) -> RoModel:
@@ -180,6 +194,7 @@ def model(ro: RoPlant) -> RoModel:
         np.interp(grid**2, points.power, points.pressure),
         ro.rated_power / (ro.specific_energy * 3.6e6),
         *_membrane(ro),
+        product=ro.feed_salinity,
     )
 
 
@@ -263,11 +278,14 @@ def advance(
 
     flushing = feed_ok and switches & FLUSH_VALVE != 0
     m.pressure = _look_up(m.pressure_by_root, root) if feed_ok and not flushing else 0.0
+    if m.blockage:  # what the valve holds back has to pass the membrane
+        m.pressure /= (1.0 - m.blockage * (1.0 - ro.recovery)) ** 2
     salt = ro.feed_salinity * m.concentration
-    fresh = max(m.permeability * (m.pressure - BAR_PER_MG_L * salt), 0.0)
-    m.salinity = salt * m.leakage / (fresh + m.leakage) if fresh > 0.0 else 0.0
+    fresh = max(m.permeability * (1.0 - m.fouling) * (m.pressure - BAR_PER_MG_L * salt), 0.0)
+    m.salinity = salt * (m.leakage + m.tear * fresh) / (fresh + m.leakage) if fresh > 0.0 else 0.0
     m.flow = fresh * m.share * m.rated_flow
-    m.water += m.flow * dt
+    m.water += m.flow * m.kept * dt
+    m.diverted += m.flow * (1.0 - m.kept) * dt
 
     # Brine stays in the vessel until feed displaces it: the pump's, or the mains' in a flush.
     through = 1.0 if flushing else m.speed if feed_ok else 0.0
@@ -276,8 +294,17 @@ def advance(
         m.concentration += (settled - m.concentration) * dt / (dt + ro.residence_time / through)
 
     if ro.tank > 0.0:
-        m.level = max(m.level + (m.flow - ro.demand / 86400) * dt, 0.0)
+        m.level = max(m.level + (m.flow * m.kept - ro.demand / 86400) * dt, 0.0)
         m.tank_full = m.level >= ro.tank * (TANK_REOPENS if m.tank_full else 1.0)
+
+
+@kernel
+def mix_product(m: RoModel, dt: float) -> None:
+    """Salt goes on passing while the plant stands, so the first water after a start is salty."""
+    fresh = m.flow / (m.share * m.rated_flow) if m.flow > 0.0 else 0.0
+    settled = m.salinity if fresh > 0.0 else m.part.feed_salinity * m.concentration
+    turned = (fresh + m.leakage) * dt / m.part.hold_up
+    m.product += (settled - m.product) * turned / (1.0 + turned)
 
 
 @kernel

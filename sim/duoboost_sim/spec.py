@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from duoboost_sim import battery, panel, ro, stage, turbine
+from duoboost_sim import battery, instruments, panel, ro, stage, turbine
 from duoboost_sim.adc import Adc
 from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.files.textfile import read_toml
 from duoboost_sim.gate_guards import GateGuards
+from duoboost_sim.heat_sink import HeatSink
 from duoboost_sim.parameters import choice, parameter
 from duoboost_sim.sensors import Sensors
 
@@ -63,6 +64,8 @@ class PlantSpec:
     sensors: Sensors = field(default_factory=Sensors)
     adc: Adc = field(default_factory=Adc)
     guards: GateGuards = field(default_factory=GateGuards)
+    instruments: "instruments.Instruments" = field(default_factory=instruments.Instruments)
+    heat_sink: HeatSink = field(default_factory=HeatSink)
 
 
 PARTS = tuple(part.name for part in dataclasses.fields(PlantSpec))
@@ -121,6 +124,7 @@ def override(spec: PlantSpec, table: Mapping[str, Any], where: str) -> PlantSpec
     try:
         ro.check(spec.ro)
         battery.check(spec.battery)
+        instruments.check(spec.instruments)
     except UserError as error:
         raise UserError(f"{where}: {error}") from None
     return spec

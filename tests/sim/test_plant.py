@@ -48,10 +48,10 @@ def test_supply_sags_by_its_resistance(ohms):
     assert 24 - pv.volts == approx(ohms * pv.amps, rel=0.001)
 
 
-def test_supply_charges_the_input_capacitors_with_their_time_constant():
+def test_supply_charges_the_input_capacitors_through_its_resistance_and_their_esr():
     m = make(bus={"supply_resistance": 1.0})
     m.pv.supply_volts = 34.0
-    assert run(m, round(9400e-6 / PERIOD)).pv.volts == approx(34 - 10 / math.e, abs=0.03)
+    assert run(m, round(1.015 * 9400e-6 / PERIOD)).pv.volts == approx(34 - 10 / math.e, abs=0.03)
 
 
 @pytest.mark.parametrize(("duty", "passes"), [(0.0089, False), (0.0091, True)])

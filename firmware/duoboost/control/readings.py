@@ -11,6 +11,16 @@ BATTERY_DISCHARGE = 8
 TRAIN_1 = 16
 TRAIN_2 = 32
 TRAIN_3 = 64
+DIVERT_VALVE = (
+    128  # on sends the water to the tank, so that a dead controller sends it to the drain
+)
+
+# Above its two switches, the word of slow inputs has a count of the flow meter's pulses, and then
+# one reading of the instruments' ADC: which input, and its code plus 1, or 0 if it gave none.
+PULSES_SHIFT = 2
+PULSES_MASK = 1023
+INPUT_SHIFT = 12
+CODE_SHIFT = 14
 
 
 class InputReadings:
@@ -30,6 +40,14 @@ class InputReadings:
 
 
 class Readings:
+    # From the instruments. None is not fitted, or failed.
+    salinity: "int | None" = None  # µg/L
+    pressure: "int | None" = None  # mbar
+    temperature: "int | None" = None  # thousandths of a °C
+    battery_millivolts: "int | None" = None
+    flow: "int | None" = None  # mL/h, over the last second
+    diverting = False
+
     def __init__(self) -> None:
         self.pv = InputReadings()
         self.wind = InputReadings()

@@ -3,7 +3,7 @@
 import gc
 
 from duoboost.control.fast import regulator as r
-from duoboost.hardware import storage
+from duoboost.hardware import day_files, storage
 from duoboost.hardware.storage import Record
 from duoboost.platform import Platform
 
@@ -39,8 +39,8 @@ class BoardPlatform(Platform):
         self._chip.start(shared, *self._rates)
         self.running = True
 
-    def stop(self) -> None:
-        self._chip.stop()
+    def stop(self, keep_speed: bool = False) -> None:
+        self._chip.stop(keep_speed)
         self.running = False
 
     def defaults(self) -> dict[str, int]:
@@ -65,18 +65,29 @@ class BoardPlatform(Platform):
         return stored if isinstance(stored, dict) else {}
 
     def save_memory(self, memory: dict) -> None:
-        self._save(self._stored_memory, memory)
+        self._stop_for_write(True)
+        self._stored_memory.save(memory)
         self._stored_memory.value = None
+
+    def load_days(self, first: int, most: int) -> bytes:
+        return day_files.load(first, most)
+
+    def save_day(self, number: int, row: bytes) -> None:
+        self._stop_for_write(True)
+        day_files.save(number, row)
 
     def _save(self, record: Record, value: object) -> None:
         if value != record.value:
-            self.stop()  # no interrupt runs while flash is being written
-            self._chip.feed_watchdog()
+            self._stop_for_write()
             record.save(value)
 
-    def keep_update(self) -> None:
-        self.stop()
+    def _stop_for_write(self, keep_speed: bool = False) -> None:
+        """No interrupt runs while flash is being written. A pump on its battery may run on."""
+        self.stop(keep_speed)
         self._chip.feed_watchdog()
+
+    def keep_update(self) -> None:
+        self._stop_for_write()
         storage.keep_update()
 
     def refuse(self, values: dict[str, int]) -> str:

@@ -15,6 +15,7 @@ SWITCH_NAMES = (
     "train_1",
     "train_2",
     "train_3",
+    "divert_valve",
 )
 INPUT_NAMES = ("tank_full", "feed_pressure_low")
 BUTTON_NAME = "clear_button"

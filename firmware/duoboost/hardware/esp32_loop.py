@@ -12,7 +12,7 @@ from duoboost.hardware.esp32.collector import Collector
 from duoboost.hardware.esp32.port import Port
 from duoboost.hardware.main_loop import MainLoop
 from duoboost.hardware.storage import Record
-from duoboost.link import capture
+from duoboost.link import capture, messages, telemetry  # noqa: F401 (likewise)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class Loop(MainLoop):
     def __init__(self, board: dict, chip: "Chip", pins: "Pins") -> None:
         board["settings"].setdefault("adc_dead_zone", 1000 * chip.dead_zone)
         _suit_stored_settings(board["settings"])
+        if "instruments" in board:
+            from duoboost.control import instruments  # noqa: F401 (likewise)
         self._esp32, self._link = chip, Port()
         super().__init__(board, chip, pins, self._link)
         device, handlers = self.device, self.device.handlers
@@ -58,6 +60,7 @@ class Loop(MainLoop):
         self._health.free_heap = lambda: collector.room
         handlers[health.HEALTH] = self._report_health
         self._arm, handlers[capture.ARM] = handlers[capture.ARM], self._arm_with_room
+        self._days, handlers[messages.DAYS] = handlers[messages.DAYS], self._days_with_gates_low
         self._configure = device.controller.configure
         device.controller.configure = self._configure_with_room
 
@@ -69,6 +72,12 @@ class Loop(MainLoop):
     def _arm_with_room(self, payload: bytes) -> bytes:
         self._make_room(int.from_bytes(payload[:2], "little") * _CAPTURE_ROW_GARBAGE)
         return self._arm(payload)
+
+    def _days_with_gates_low(self, payload: bytes) -> bytes:
+        """Opening a file keeps the tick waiting."""
+        rows = []
+        self._esp32.pause_for(lambda: rows.append(self._days(payload)))
+        return rows[0]
 
     def _configure_with_room(self, values: dict[str, int]) -> None:
         self._make_room(_SETTINGS_GARBAGE)

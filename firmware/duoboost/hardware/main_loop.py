@@ -34,6 +34,11 @@ class MainLoop:
         self._chip = chip
         self._pins = pins
         self._port = port or SerialPort(chip.host_present)  # type: ignore
+        self._instruments = None
+        if "instruments" in board:
+            from duoboost.hardware.instrument_bus import InstrumentBus
+
+            self._instruments = InstrumentBus(board["instruments"], chip)
         self._platform = BoardPlatform(board, chip, self._port)
         self.device = Device(self._port.write, board["name"], self._platform)
         self._health = Health(chip.timing)
@@ -116,8 +121,9 @@ class MainLoop:
         now_ms, began_us = time.ticks_ms(), time.ticks_us()
         late = min(time.ticks_diff(now_ms, self._due), TICK_MS // 4)
         self._due = time.ticks_add(now_ms, TICK_MS - late)
-        controller.shared[r.INPUT_SWITCHES] = self._pins.read_switches()
         self._chip.take_sums(controller.shared, controller.sums)
+        instruments = self._instruments.read() if self._instruments else 0
+        controller.shared[r.INPUT_SWITCHES] = self._pins.read_switches() | instruments
         if not controller.sums[r.COUNT]:
             self._halt(faults.FAST_LOOP_STALLED)
             return

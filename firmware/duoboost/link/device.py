@@ -7,6 +7,7 @@ from array import array
 from duoboost import __version__, settings
 from duoboost.control.converter import NOTHING
 from duoboost.control.fast.regulator import ENABLED, SUMS
+from duoboost.control.readings import TICK_MS
 from duoboost.control.safety import fault_log, faults
 from duoboost.controller import STATES, Controller
 from duoboost.link import frames, messages
@@ -14,6 +15,7 @@ from duoboost.link.capture import Capture
 from duoboost.link.messages import Refusal
 from duoboost.memory import Memory
 from duoboost.platform import Platform
+from duoboost.totals import DAY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = ["Device"]
 
 _LEASE_TICKS = 20
+_DAYS_A_FRAME = 5
 _CRASHED = b"the firmware raised an exception. Reset the board; if it recurs, flash it again."
 
 
@@ -62,6 +65,11 @@ class Device:
             messages.SLOW_TICK: self._slow_tick,
             messages.END_SIMULATION: self._end_simulation,
             messages.SIMULATE_RESET: self._simulate_reset,
+            messages.INSTRUMENTS: self._instruments,
+            messages.TOTALS: self._totals,
+            messages.DAYS: self._days,
+            messages.SET_DATE: self._set_date,
+            messages.PAUSE: self._pause,
             messages.SUBSCRIBE: self._subscribe,
         }
         self._write = write
@@ -288,11 +296,43 @@ class Device:
                 self.platform.save_faults([])
         return b""
 
+    def _instruments(self, payload: bytes) -> bytes:
+        instruments = self.controller.instruments
+        return instruments.pack() if instruments else b""
+
+    def _totals(self, payload: bytes) -> bytes:
+        totals = self.memory.totals
+        paused = self.controller.load.paused * TICK_MS // 1000
+        return totals.row() + bytes(array("I", totals.lifetime() + [paused]))
+
+    def _days(self, payload: bytes) -> bytes:
+        first, totals = int.from_bytes(payload, "little"), self.memory.totals
+        unwritten = first - totals.number + len(totals.unwritten)
+        if unwritten >= 0:
+            return b"".join(totals.unwritten[unwritten : unwritten + _DAYS_A_FRAME])
+        return self.platform.load_days(first, min(-unwritten, _DAYS_A_FRAME))
+
+    def _set_date(self, payload: bytes) -> bytes:
+        date, clock = divmod(int.from_bytes(payload, "little"), DAY)
+        if not 0 < date < 60_000:
+            raise ValueError
+        if not self.simulating:
+            self.memory.totals.set_date(date, clock)
+        return b""
+
+    def _pause(self, payload: bytes) -> bytes:
+        load = self.controller.load
+        paused = min(int.from_bytes(payload, "little"), DAY) * 1000 // TICK_MS
+        load.news = load.news or bool(paused) != bool(load.paused)
+        load.paused = paused
+        return b""
+
     def _simulate(self, payload: bytes) -> bytes:
         values = self._with_staged(settings.defaults())
         if reason := settings.problem(values):
             raise Refusal(reason)
         self.controller.pause()
+        self.memory.totals.sure = False  # its clock stands still meanwhile
         self.platform.simulate(True)
         try:
             # Not before: they take 4 kB of a board's heap.

@@ -24,7 +24,7 @@ class Lockstep:
     def power_up(self) -> None:
         """Begin again with only what was written to flash, as after a power cut."""
         self.controller = Controller(self._values)
-        self._memory = Memory(self.controller, self.flash)
+        self.memory = Memory(self.controller, self.flash)
         self._shared = self.controller.shared
 
     def fast_tick(self, readings: array) -> array:
@@ -38,7 +38,7 @@ class Lockstep:
     def run_slow_loop(self) -> None:
         self.controller.collect()
         self.controller.slow_tick()
-        self._memory.tick()
+        self.memory.tick()
 
     def slow_tick(self, words: array) -> tuple[int, ...]:
         shared, sums = self._shared, self.controller.sums
@@ -46,13 +46,14 @@ class Lockstep:
         shared[r.INPUT_SWITCHES] = words[_SUMS]
         sums[r.TRIPS] = words[_SUMS + 1]
         self.controller.slow_tick()
-        self._memory.tick()
+        self.memory.tick()
+        instruments = self.controller.instruments
         return (
             shared[r.ENABLED],
             shared[r.ENABLED + 1],
             shared[r.SPEED_WANTED],
             shared[r.DUMP_WANTED],
-            shared[r.SWITCHES],
+            shared[r.SWITCHES] | (instruments.heat.cut << messages.CUT_SHIFT if instruments else 0),
             shared[r.STATE],
             shared[r.FAULT],
             shared[r.FLOOR_Q4],

@@ -24,6 +24,11 @@ SLOW_TICK = 0x12
 END_SIMULATION = 0x13
 SIMULATE_RESET = 0x14
 FAULT_DETAIL = 0x15
+INSTRUMENTS = 0x16
+TOTALS = 0x17
+DAYS = 0x18
+SET_DATE = 0x19
+PAUSE = 0x1A
 SUBSCRIBE = 0x30
 # The rest to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
 
@@ -72,6 +77,7 @@ SLOW_ANSWER = (
     "setpoint",
     "shed_bottom",
 )
+CUT_SHIFT = 16  # above its switches: the per mille by which heat has cut the current's limit
 
 
 class Refusal(Exception):

@@ -19,7 +19,7 @@ SAMPLE = 0x31  # sent unasked
 
 LEASE_TICKS = 50  # a host must ask again within this time, so a vanished one costs nothing
 
-# With its frame this fills less than one 64-byte USB packet.
+# With its frame this fills less than one 64-byte USB packet. Any instruments' readings follow.
 FORMAT = "<IHBBBBiiiiHHiiHHHHH"
 FIELDS: tuple[str, ...] = (
     "tick",
@@ -62,7 +62,10 @@ class Telemetry:
         if not self._lease:
             return
         self._lease -= 1
-        if ticks % self._every == 0 and not self._offer(SAMPLE, self._sample(ticks, values)):
+        if ticks % self._every:
+            return
+        sample, instruments = self._sample(ticks, values), self._controller.instruments
+        if not self._offer(SAMPLE, sample + instruments.pack() if instruments else sample):
             self.dropped = (self.dropped + 1) & 0xFFFF
 
     def _sample(self, ticks: int, values: dict[str, int]) -> bytes:

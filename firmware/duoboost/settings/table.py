@@ -1,9 +1,9 @@
 """Every setting, and the rules that a whole set of values must pass."""
 
 from duoboost.control.fast import gains
-from duoboost.settings import converter, load, tracking
+from duoboost.settings import converter, instruments, load, tracking
 
-TABLE = converter.ROWS + tracking.ROWS + load.ROWS
+TABLE = converter.ROWS + tracking.ROWS + load.ROWS + instruments.ROWS
 BY_NAME = {setting.name: setting for setting in TABLE}
 
 # With one period of delay, a loop that corrects all of its error in each period oscillates.
@@ -42,7 +42,7 @@ def problem(values: dict[str, int]) -> str:
     for name in sorted(values):
         if reason := out_of_bounds(name, values[name]):
             return reason
-    for rules in (converter, gains, tracking, load):
+    for rules in (converter, gains, tracking, load, instruments):
         if reason := rules.conflict(values):
             return reason
     return ""

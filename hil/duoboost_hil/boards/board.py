@@ -1,7 +1,7 @@
 """A board: which signal is on which pin, and the rules that such a choice must keep."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -11,7 +11,8 @@ from duoboost_hil.client.setting_values import to_firmware
 
 __all__ = ["Board"]
 
-_PWM = ("gates.pv", "gates.wind", "outputs.speed", "outputs.dump")
+_FLOW_METER = "instruments.flow_meter"
+_PWM = ("gates.pv", "gates.wind", "outputs.speed", "outputs.dump", _FLOW_METER)
 _GUARDS = ("outputs.heartbeat", "outputs.guard_test", "inputs.gate_fault")
 
 
@@ -34,9 +35,11 @@ class Board:
     reserved: tuple[int, ...]
     settings: Mapping[str, float | str]  # the board's own defaults, in natural units
     machine: str = ""  # MicroPython's name for the board; "" for any with this chip
+    instruments: Mapping[str, int] = field(default_factory=dict)  # sda, scl and flow_meter
 
     def uses(self) -> list[Use]:
         tables = {"gates": self.gates, "outputs": self.outputs, "inputs": self.inputs}
+        tables["instruments"] = self.instruments
         return [
             *self.sensors.values(),
             *(Use(f"multiplexer[{bit}]", pin) for bit, pin in enumerate(self.multiplexer)),
@@ -58,6 +61,7 @@ class Board:
             },
             "outputs": dict(self.outputs),
             "inputs": dict(self.inputs),
+            **({"instruments": dict(self.instruments)} if self.instruments else {}),
             "settings": to_firmware(self.settings),
         }
 
@@ -91,6 +95,8 @@ def _unfit(use: Use, board: Board, chip: Chip) -> str:
             return f"has no usable ADC. Use one of {', '.join(map(str, chip.analogue))}."
     elif use.pin in chip.input_only:
         return f"can neither drive an output nor pull an input up. {move}"
+    if use.name == _FLOW_METER and chip.pwm_slices and use.pin % 2 == 0:
+        return "cannot count pulses. Move it to an odd pin."
     harmless = use.name.startswith("multiplexer") or use.name == "outputs.led"
     # The guards can only let a gate through. They hold their pins low, and GPIO 0 must boot high.
     harmless |= use.name in _GUARDS and use.pin != 0

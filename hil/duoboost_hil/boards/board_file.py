@@ -11,9 +11,11 @@ from duoboost.settings import defaults, instability
 from duoboost.settings import problem as settings_problem
 from duoboost_hil.boards.board import Board, Use, pin_problems
 from duoboost_hil.boards.chips import CHIPS
+from duoboost_hil.boards.instruments import read_instruments
+from duoboost_hil.boards.signal_path import HIGHEST_PIN, pin_volts
 from duoboost_hil.client.setting_values import to_firmware
 from duoboost_hil.client.settings_file import checked_settings
-from duoboost_hil.keys import Keys, is_number, shown
+from duoboost_hil.keys import Keys, shown
 from duoboost_sim.files.errors import UserError, suggestion
 from duoboost_sim.files.textfile import read_toml
 
@@ -27,11 +29,9 @@ _INPUTS = (*INPUT_NAMES, BUTTON_NAME, "gate_fault")
 _OPTIONAL_SENSORS = ("battery_soc",)
 _TOP_LEVEL = (
     *("version", "title", "chip", "machine", "adc_volts", "reserved", "multiplexer"),
-    *("gates", "sensors", "outputs", "inputs", "settings"),
+    *("gates", "sensors", "outputs", "inputs", "instruments", "settings"),
 )
-_HIGHEST_PIN = 99
 _MOST_SELECT_PINS = 4
-_RESISTOR_TOLERANCE = 0.01
 
 
 def shipped_boards() -> dict[str, Path]:
@@ -64,8 +64,13 @@ def load_board(name: str | Path) -> Board:
     chip = top.choice("chip", CHIPS)
     sensors, scales = _sensors(top, chip)
     settings = checked_settings(top.get("settings", {}), f"{path}, [settings]")
-    for twice in sorted(scales.keys() & settings.keys()):
-        raise top.error(f"{twice} follows from [sensors]. Remove it from [settings].")
+    outputs = _pins(top, "outputs", _OUTPUTS)
+    instruments, described = read_instruments(top, "divert_valve" in outputs)
+    derived: dict[str, float | str] = {}
+    for table, found in (("sensors", scales), ("instruments", described)):
+        for twice in sorted(found.keys() & settings.keys()):
+            raise top.error(f"{twice} follows from [{table}]. Remove it from [settings].")
+        derived |= checked_settings(found, f"{path}, [{table}]")
     board = Board(
         name=re.sub(r"[^A-Za-z0-9.-]", "_", path.stem)[:32],
         title=top.text("title", ""),
@@ -74,10 +79,11 @@ def load_board(name: str | Path) -> Board:
         gates=_pins(top, "gates", _GATES, required=True),
         multiplexer=_pin_list(top, "multiplexer", _MOST_SELECT_PINS),
         sensors=sensors,
-        outputs=_pins(top, "outputs", _OUTPUTS),
+        outputs=outputs,
         inputs=_pins(top, "inputs", _INPUTS),
-        reserved=_pin_list(top, "reserved", _HIGHEST_PIN),
-        settings=checked_settings(scales, f"{path}, [sensors]") | settings,
+        reserved=_pin_list(top, "reserved", HIGHEST_PIN),
+        settings=derived | settings,
+        instruments=instruments,
     )
     for problem in pin_problems(board):
         raise top.error(problem)
@@ -91,14 +97,14 @@ def _pins(top: Keys, key: str, known: Collection[str], required: bool = False) -
     table = Keys(top.get(key, {}), f"{top.where}, [{key}]")
     table.allow(known)
     named = (name for name in known if required or name in table)
-    return {name: table.whole(name, None, 0, _HIGHEST_PIN) for name in named}
+    return {name: table.whole(name, None, 0, HIGHEST_PIN) for name in named}
 
 
 def _pin_list(top: Keys, key: str, most: int) -> tuple[int, ...]:
     pins = top.get(key, [])
     if not isinstance(pins, list) or len(pins) > most:
         raise top.error(f"{key} is {shown(pins)}. Give a list of at most {most} GPIO numbers.")
-    return tuple(Keys({key: pin}, top.where).whole(key, None, 0, _HIGHEST_PIN) for pin in pins)
+    return tuple(Keys({key: pin}, top.where).whole(key, None, 0, HIGHEST_PIN) for pin in pins)
 
 
 def _sensors(top: Keys, chip: str) -> tuple[dict[str, Use], dict[str, float]]:
@@ -114,23 +120,8 @@ def _sensors(top: Keys, chip: str) -> tuple[dict[str, Use], dict[str, float]]:
         sensor = Keys(table.get(name), f"{top.where}, sensors.{name}")
         sensor.allow(("pin", "channel", "range", "volts", "divider"))
         channel = sensor.whole("channel", None, 0, 15) if "channel" in sensor else None
-        uses[name] = Use(f"sensors.{name}", sensor.whole("pin", None, 0, _HIGHEST_PIN), channel)
-        pin_volts = sensor.number("volts", 5.0, 0.1, 24) * _divider_ratio(sensor)
-        if pin_volts > adc_volts * (1 + _RESISTOR_TOLERANCE):
-            raise sensor.error(
-                f"its full range puts {pin_volts:.2f} V on the pin, and the ADC ends at "
-                f"{adc_volts:g} V. Use a larger first resistor in divider."
-            )
-        full_scale = sensor.number("range", None, 0.001, 10_000) * adc_volts / pin_volts
+        uses[name] = Use(f"sensors.{name}", sensor.whole("pin", None, 0, HIGHEST_PIN), channel)
+        full_scale = sensor.number("range", None, 0.001, 10_000) * adc_volts
+        full_scale /= pin_volts(sensor, adc_volts)
         scales[f"{name}_full_scale"] = round(full_scale, 3)
     return uses, scales
-
-
-def _divider_ratio(sensor: Keys) -> float:
-    ohms = sensor.get("divider", [0, 1])
-    pair = isinstance(ohms, list) and len(ohms) == 2 and all(map(is_number, ohms))
-    if not (pair and 0 <= ohms[0] <= 1e9 and 0.001 <= ohms[1] <= 1e9):
-        raise sensor.error(
-            f"divider is {shown(ohms)}. Give [ohms from the sensor, ohms to ground]."
-        )
-    return ohms[1] / sum(ohms)

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from duoboost.link import frames, messages
 from duoboost.settings.setting import Setting
 from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
+from duoboost_hil.client.record import set_date
 from duoboost_hil.client.setting_values import Value, natural, to_firmware
 from duoboost_sim.files.errors import UserError
 
@@ -183,6 +184,13 @@ class Remote:
 
 @contextmanager
 def connect(port: str | None) -> Iterator[Remote]:
-    """The board on this port or with this serial number; by default, the only one attached."""
+    """The board on this port or with this serial number; by default, the only one attached.
+
+    It has no clock, so it is given the date for its record.
+    """
     with open_port(find_port(port)) as link:
-        yield Remote(link)
+        remote = Remote(link)
+        remote.info()
+        with suppress(Refused):  # by 0.1.0
+            set_date(link)
+        yield remote

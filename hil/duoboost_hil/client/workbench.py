@@ -21,6 +21,8 @@ class Wiring:
     load_resistance: float | None = None
     controller_powered: bool = True
     shorted_amps: float = 0  # the supply's limit, where a lead shorts its input's capacitors
+    solution: float = 0  # µS/cm of the water that the conductivity probe is stood in
+    poured: float = 0  # litres that are now run through the flow meter
 
 
 def work(link: Link, wiring: Wiring | None = None) -> dict[str, float]:
@@ -35,8 +37,8 @@ def decode(payload: bytes) -> Wiring | None:
         return None
     try:
         wiring = Wiring(**json.loads(payload))
-        levels = (wiring.pv_supply, wiring.wind_supply, wiring.shorted_amps)
-        sound = all(0 <= (level or 0) <= 100 for level in levels)
+        levels = (wiring.pv_supply, wiring.wind_supply, wiring.shorted_amps, wiring.poured)
+        sound = all(0 <= (level or 0) <= 100 for level in levels) and 0 <= wiring.solution <= 1e5
         if sound and (wiring.load_resistance is None or wiring.load_resistance >= 0.01):
             return wiring
     except TypeError:

@@ -35,7 +35,7 @@ class Figures:
         self._bus: dict[str, tuple[float, float]] = {}
         # Sums of power taken and available: over all ticks, and over those that test a tracker.
         self._sums = {source: np.zeros(4) for source in _SOURCES}
-        self._water = 0.0
+        self._water = self._diverted = 0.0
         self._peaks = dict.fromkeys(_PEAKS, math.nan)
         self._inertia = inertia
         self._last: tuple[float, float] | None = None  # the time, and the rotors' energy
@@ -57,7 +57,7 @@ class Figures:
                 wanted *= columns["dump_power"] == 0
                 self._released[source] += released.sum(), (released * wanted).sum()
             sums += power.sum(), available.sum(), (power * wanted).sum(), (available * wanted).sum()
-        self._water = float(columns["water"][-1])
+        self._water, self._diverted = (float(columns[x][-1]) for x in ("water", "water_diverted"))
         for name, peak in self._peaks.items():
             self._peaks[name] = float(np.fmax(peak, columns[name].max()))
         fault = columns["fault"]
@@ -97,4 +97,4 @@ class Figures:
             harvest = min(taken / (available + stored), 1.0) if present else math.nan
             tracking = min(tracking / (wanted + stored_then), 1.0) if tested else math.nan
             figures |= {f"{source}_harvest": harvest, f"{source}_tracking": tracking}
-        return figures | {"water": self._water} | self._peaks
+        return figures | {"water": self._water, "water_diverted": self._diverted} | self._peaks

@@ -67,6 +67,12 @@ class Rig:
             source.volts, volts = 0.0, shorted_amps * (bus.supply_resistance + bus.input_esr)
         self.hold(**{f"{name}_supply": volts or 0, f"{name}_open": volts is None})
 
+    def wet(self, conductivity: float, litres: float) -> None:
+        """Stand the probe in water of so many µS/cm, if any, and pour some through the meter."""
+        instruments = self._bench.plant.instruments
+        instruments.solution = conductivity
+        instruments.jug += litres / 1000
+
     def _next_block(self) -> None:
         state.next_block(self._bench, self._scenario)
         self._row = 0

@@ -71,7 +71,8 @@ def _order_input(
     minimum = truth_at(m, volts, shared[r.VOLTAGE_MINIMUM + c])
     own.enabled = answer[c] != 0 and source.kind != plant.NOTHING and s.bench.plant.guards.beating
     own.floor = min(max(truth_at(m, volts, answer[_FLOOR + c] / 16), minimum, 1.0), 150.0)
-    limit = truth_at(m, amps, shared[r.CURRENT_LIMIT + c]) / source.stages
+    left = 1.0 - (answer[_SWITCHES] >> messages.CUT_SHIFT) / 1000
+    limit = truth_at(m, amps, shared[r.CURRENT_LIMIT + c] * left) / source.stages
     own.most_amps = min(max(limit, 0.0), 16.0)
     seen = int(reading_of(m, volts, source.volts))
     if answer[c] == r.PROBING:

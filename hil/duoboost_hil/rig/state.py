@@ -31,8 +31,8 @@ USUAL = {
     "battery_soc": 0.5,
 }
 
-# The condition that a kind of fault sets.
-_FAULT_ROWS = {"short": "short_conductance", "open": "{}_open", "frozen": "heartbeat_lost"}
+# The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
+_FAULT_ROWS = {"short": "short_conductance", "frozen": "heartbeat_lost"}
 
 _SLOTS = sorted((name, x) for name, x in vars(regulator).items() if isinstance(x, int))
 kernel = kernel_keyed(source_digest(Path(__file__).parent) + repr((_SLOTS, SENT, ANSWERED)))
@@ -74,7 +74,7 @@ def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Benc
     ]
     scales = sensors.full_scales(spec.sensors, spec.bus.pv_stages, spec.bus.wind_stages)
     wind_speed, soc = _at_start(scenario, "wind_speed"), _at_start(scenario, "battery_soc")
-    model = plant.model(spec, source_kinds(scenario), wind_speed, soc)
+    model = plant.model(spec, source_kinds(scenario), wind_speed, soc, scenario.seed)
     model.bus_volts = _at_start(scenario, "bus_voltage")
     usual = np.array([USUAL.get(name, 0.0) for name in plant.CONDITIONS])
     return Bench(
@@ -102,10 +102,10 @@ def next_block(bench: Bench, scenario: Scenario) -> None:
             near = slice(max(first - 1, 0), last + 1)
             rows[name][:] = np.interp(times, given.times[near], given.values[near])
 
-    faults = [f for f in scenario.faults if f.kind in _FAULT_ROWS]
-    names = [_FAULT_ROWS[f.kind].format(f.signal) for f in faults]
-    for name in names:
+    named = [(_FAULT_ROWS.get(f.kind, f"{f.signal}_{f.kind}"), f) for f in scenario.faults]
+    faults = [(name, fault) for name, fault in named if name in rows]
+    for name, _ in faults:
         rows[name][:] = 0
-    for name, fault in zip(names, faults, strict=True):
-        size = 1 / max(fault.value, 1e-6) if fault.kind == "short" else 1
+    for name, fault in faults:
+        size = {"short": 1 / max(fault.value, 1e-6), "gain": fault.value - 1}.get(fault.kind, 1)
         rows[name][(times >= fault.at) & (times < fault.until)] += size

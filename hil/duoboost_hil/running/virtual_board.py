@@ -79,6 +79,7 @@ class VirtualBoard:
         self._power_up()
         self.rig = Rig(scenario)
         self._on_workbench = self._was_cut = False
+        self._wiring = workbench.Wiring()
         self._resets = [fault for fault in scenario.faults if fault.kind == "reset"]
         self._frequency = self.device.values["pwm_frequency"] // 1000
         self._periods = 0
@@ -99,10 +100,15 @@ class VirtualBoard:
                 volts = getattr(wanted, f"{name}_supply")
                 self.rig.feed(name, volts, wanted.shorted_amps if volts else 0)
             self.rig.hold(load_resistance=wanted.load_resistance or math.inf)
+            self.rig.wet(wanted.solution, wanted.poured)
+            self._wiring = wanted
             if wanted.controller_powered and not self._powered:
                 self._power_up()
             self._powered = wanted.controller_powered
         meters = {name: round(self.rig.mean(name), 4) for name in workbench.METERS}
+        meters |= {"conductivity": self._wiring.solution, "litres": self._wiring.poured}
+        meters["heatsink"] = self.rig.value("heatsink_temperature")
+        meters["battery"] = self.rig.value("battery_voltage")
         return json.dumps(meters).encode()
 
     @property

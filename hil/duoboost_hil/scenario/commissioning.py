@@ -4,7 +4,7 @@ import dataclasses
 
 from duoboost_hil.client.setting_values import Value
 from duoboost_hil.scenario.reader import Scenario
-from duoboost_sim import adc, battery, ro, sensors, turbine
+from duoboost_sim import adc, battery, instruments, ro, sensors, turbine
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage import physics
 
@@ -57,6 +57,7 @@ def plant_settings(spec: PlantSpec) -> dict[str, Value]:
     settings |= turbine.firmware_settings(spec.turbine)
     settings |= ro.firmware_settings(spec.ro)
     settings |= battery.firmware_settings(spec.battery)
+    settings |= instruments.firmware_settings(spec.instruments, spec.ro.pressure)
     return settings
 
 

@@ -25,6 +25,12 @@ KINDS: dict[str, dict[str, _Value]] = {
     "bus": {"short": (0.1, 0.001, 1e6)},
     **{part: {"open": None} for part in ("pv", "wind", "battery", "load")},
     "link": dict.fromkeys(("dropped", "corrupted", "repeated", "late"), (0.01, 0, 1)),
+    **{
+        name: {"off": None, "stuck": None, "gain": (None, 0, 100)}
+        for name in ("conductivity", "ro_pressure", "heatsink_temperature", "battery_voltage")
+    },
+    "flow_meter": {"off": None, "gain": (None, 0, 100)},
+    "instruments": {"off": None},
     "controller": {"reset": None, "frozen": None},
 }
 _MOMENT = 0.1  # s: a reset that is given no end

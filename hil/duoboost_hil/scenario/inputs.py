@@ -31,6 +31,9 @@ INPUTS = {
     "bus_voltage": ("V", 0, 400),
     "tank_full": ("", 0, 1),
     "feed_pressure_low": ("", 0, 1),
+    "membrane_fouling": ("", 0, 1),
+    "membrane_tear": ("", 0, 1),
+    "brine_blockage": ("", 0, 1),
 }
 # Pyranometers read a little under zero at night.
 _NIGHT_OFFSET = -50

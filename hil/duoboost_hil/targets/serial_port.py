@@ -27,6 +27,8 @@ _ADDED_FOR_THE_PLANT = {
     *(
         "adc_offset",
         "battery_capacity",
+        "ro_min_flow",
+        "ro_rated_flow",
         "shortest_pulse",
         "stage_turns",
         "stage_inductance",

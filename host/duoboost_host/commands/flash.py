@@ -55,12 +55,6 @@ def flash(
     if board is None:
         raise UserError("--board is missing. Give one that `duoboost board list` shows, or a file.")
     wiring = load_board(board)
-    if wiring.chip.startswith("esp32"):
-        print(
-            "Warning: do not connect an ESP32 to a power stage. If its firmware stalls or resets, "
-            "the gates keep switching, and the bus can pass 350 V. Use a Pico.",
-            file=sys.stderr,
-        )
     wanted = read_settings(settings) if settings else {}
     if drive and not image:
         raise UserError("--drive is where an image goes. Add --image, or leave --drive out.")

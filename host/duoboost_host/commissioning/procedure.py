@@ -55,7 +55,7 @@ def commission(remote: Remote, plan: Plan, screen: TextIO) -> Outcome:
     settings = _fit_settings(remote, plan.rehearse)
     path = plan.folder / "progress.json"
     progress = _resume_or_begin(path, _identity(remote), settings, plan)
-    order = steps(progress.inputs, "turbine" in site_settings(progress).values())
+    order = steps(progress.inputs, "turbine" in site_settings(progress).values(), progress.found)
     if all(step.name in progress.done for step in order):
         return Outcome(progress)
 

@@ -25,11 +25,12 @@ class Progress:
     load_resistance: float = 400.0
     gains: dict[str, Value] = field(default_factory=dict)
     final_bus_voltage: float = 0.0
+    instruments: dict[str, Value] = field(default_factory=dict)
 
     def calibration(self) -> dict[str, Value]:
         adc_offset = float(self.found["adc_offset"])
         each = (sensor.settings(adc_offset) for sensor in self.sensors.values())
-        return {name: value for settings in each for name, value in settings.items()}
+        return {name: x for settings in (*each, self.instruments) for name, x in settings.items()}
 
 
 def begin(board: str, inputs: list[str], found: dict[str, Value]) -> Progress:

@@ -60,12 +60,22 @@ QUESTIONS = {
     "keep_old_gains": Question("Go on with the gains that the board has?"),
     "use_new_gains": Question("Try these gains, and store them if they hold the bus?"),
     "bus_final": _bus(30),
+    "conductivity": Question(
+        "What is that water's conductivity?", "µS/cm", 100, 15000, "conductivity"
+    ),
+    "diverts": Question("With the valve unpowered, does water come out at the drain?"),
+    "litres": Question("How much water is in the jug?", "L", 1, 100, "litres"),
+    "heatsink": Question(
+        "What does a thermometer on the heat sink read?", "°C", -20, 90, "heatsink"
+    ),
+    "battery_voltage": Question("What does the meter on the battery read?", "V", 2, 700, "battery"),
     "bus_unpowered": _bus(0),
     "dump_load": Question("Did the dump resistor take current?"),
 }
 
 _WORDS = dict.fromkeys(("y", "yes", "true"), True) | dict.fromkeys(("n", "no", "false"), False)
 _SPELLINGS = {"V": "v(?:olts?)?", "A": "a(?:mps?|mperes?)?", "Ω": "(?:ω|r|ohms?)"}
+_SPELLINGS |= {"µS/cm": "[μu]s(?:/cm)?", "L": "l(?:itres?|iters?)?", "°C": "°? ?c"}
 _PREFIXES = {"": 1, "m": 1e-3, "k": 1e3}
 
 

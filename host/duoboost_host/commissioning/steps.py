@@ -1,13 +1,14 @@
 """The first power-up order of docs/building/wiring.md. A step that is wrong raises Wrong."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from duoboost_hil.client.health import read_health
 from duoboost_hil.client.link import Refused
+from duoboost_hil.client.setting_values import Value
 from duoboost_hil.client.workbench import Wiring
-from duoboost_host.commissioning import diagnosis, gains
+from duoboost_host.commissioning import diagnosis, gains, instruments
 from duoboost_host.commissioning.bench import HALF_BUS, OVER, SUPPLY_VOLTS, Bench
 from duoboost_host.commissioning.diagnosis import Repeat, Wrong
 from duoboost_host.commissioning.questions import TITLES
@@ -191,7 +192,7 @@ def _dump_load(bench: Bench) -> None:
         )
 
 
-def steps(inputs: Sequence[str], turbine: bool) -> list[Step]:
+def steps(inputs: Sequence[str], turbine: bool, settings: Mapping[str, Value]) -> list[Step]:
     def of(fed: str, name: str, title: str, run: Callable[[str, Bench], None]) -> Step:
         return Step(f"{fed}_{name}", title.format(TITLES[fed]), partial(run, fed))
 
@@ -208,6 +209,7 @@ def steps(inputs: Sequence[str], turbine: bool) -> list[Step]:
         *(of(fed, "full", "The full bus from the {} input", _full_bus) for fed in inputs[::-1]),
         Step("gains", "The stage and its gains", _tune),
         Step("verify", "The bus with the new settings", _verify),
+        *(Step(*each) for each in instruments.fitted(settings)),
         Step("power_cut", "Losing the controller under load", _power_cut),
         *[Step("dump_load", "The dump load", _dump_load)] * turbine,
     ]

@@ -27,7 +27,7 @@ def check_writable(path: Path) -> None:
         path.unlink()
 
 
-def _create(path: Path) -> TextIO:
+def create(path: Path) -> TextIO:
     """A measurement cannot be taken again, so an earlier file is renamed and not overwritten."""
     if path.is_file() and not path.is_symlink() and path.stat().st_size:
         names = (path.with_stem(f"{path.stem}.old{number}") for number in itertools.count(1))
@@ -42,16 +42,27 @@ def recording(path: Path | None) -> Iterator[Callable[[Row], object]]:
     if path is None:
         yield lambda row: None
         return
-    with _create(path) as file:
+    with create(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*COLUMNS, "version"])
-        yield lambda row: writer.writerow([*row.values(), RECORDING_VERSION])
+        names: list[str] = []
+
+        def write(row: Row) -> None:
+            if not names:  # the first row tells which instruments the board has
+                names.extend([*COLUMNS, "version", *(name for name in row if name not in COLUMNS)])
+                writer.writerow(names)
+            writer.writerow(map((row | {"version": RECORDING_VERSION}).get, names))
+
+        try:
+            yield write
+        finally:
+            if not names:
+                writer.writerow([*COLUMNS, "version"])
 
 
 def write_capture(
     path: Path, about: Mapping[str, object], columns: Mapping[str, Sequence[float]]
 ) -> None:
-    with _create(path) as file:
+    with create(path) as file:
         file.write(f"# duoboost capture version {CAPTURE_VERSION}\n")
         for name, value in about.items():
             # With no separator in it, the line stays one text cell in a spreadsheet.

@@ -12,6 +12,7 @@ from duoboost.control.safety import faults
 from duoboost.controller import STATES
 from duoboost.hardware.description import INPUT_NAMES, SWITCH_NAMES
 from duoboost.link import telemetry
+from duoboost_hil.client import instruments
 from duoboost_hil.client.remote import Remote
 from duoboost_sim.files.errors import UserError
 
@@ -25,7 +26,7 @@ COLUMNS = (
         for source in ("pv", "wind")
         for quantity in ("voltage", "current", "power", "duty", "limited")
     ),
-    *("output_power", "ro_speed", "dump", "battery_soc", *SWITCH_NAMES, *INPUT_NAMES),
+    *("output_power", "ro_speed", "dump", "battery_soc", *SWITCH_NAMES[:7], *INPUT_NAMES),
     *("state", "fault", "dropped", "missed"),
 )
 
@@ -91,7 +92,10 @@ class Stream:
             "dropped": self.dropped,
             "missed": self.missed,
         }
-        return {name: row[name] for name in COLUMNS}
+        fitted = instruments.decode(payload[_SAMPLE.size :])
+        if "salinity" in fitted:
+            fitted["divert_valve"] = row["divert_valve"]
+        return {name: row[name] for name in COLUMNS} | fitted
 
     def _count(self, raw: dict[str, int]) -> None:
         now = time.monotonic()

@@ -26,6 +26,23 @@ _TRENDS = (
     ("Wind", "wind_power", "W", 10.0),
     ("Output", "output_power", "W", 10.0),
 )
+_INSTRUMENTS = {
+    "salinity": ("salt", "{:.0f} mg/L"),
+    "ro_pressure": ("pressure", "{:.1f} bar"),
+    "ro_flow": ("flow", "{:.0f} L/h"),
+    "heatsink_temperature": ("heat sink", "{:.0f} °C"),
+    "battery_voltage": ("battery", "{:.2f} V"),
+}
+
+
+def _instruments(row: Row) -> str:
+    shown = [
+        f"{label} {'no reading' if row[name] is None else form.format(row[name])}"
+        for name, (label, form) in _INSTRUMENTS.items()
+        if name in row
+    ]
+    cut = [f"current cut by {row['derating']:.0%}"] if row.get("derating") else []
+    return "  ".join(shown + cut)
 
 
 def sparkline(values: Sequence[float], width: int, least_span: float) -> str:
@@ -42,6 +59,7 @@ def sparkline(values: Sequence[float], width: int, least_span: float) -> str:
 
 def summary_line(row: Row) -> str:
     fault = f"  fault {row['fault']}" if row["fault"] else ""
+    fault += f"  {_instruments(row)}".rstrip()
     return (
         f"{row['time']:7.1f} s  bus {row['bus_voltage']:5.1f} V  pv {row['pv_power']:6.1f} W  "
         f"wind {row['wind_power']:6.1f} W  out {row['output_power']:6.1f} W  {row['state']}{fault}"
@@ -90,11 +108,12 @@ def panel(title: str, seconds: Sequence[list[Row]], width: int, notice: str = ""
         state.append(f"\nFault   {row['fault']}: {_ADVICE.get(row['fault'], '')}", "red")
     if notice:
         state.append(f"\n{notice}", "bold yellow")
-    active = ", ".join(name for name in (*SWITCH_NAMES, *INPUT_NAMES) if row[name]) or "none"
+    active = ", ".join(name for name in (*SWITCH_NAMES, *INPUT_NAMES) if row.get(name)) or "none"
     plant = Text(
         f"Pump {row['ro_speed']:.0%}   Battery {row['battery_soc']:.0%}   "
         f"Dump load {row['dump']:.0%}\nActive: {active}"
     )
+    plant.append(f"\n{_instruments(row)}".rstrip())
     width = min(width, _MOST_COLUMNS)
     return Panel(
         Group(state, "", _trends(seconds, max(width - 44, 4)), "", _sources(row), "", plant),

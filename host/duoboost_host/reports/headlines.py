@@ -39,8 +39,9 @@ def headlines(run: Mapping[str, Any]) -> dict[str, str]:
         amps, volts = (figures.get(f"{source}_switch_{what}") for what in ("current", "voltage"))
         if amps and volts:
             lines[f"{label} MOSFET's peaks"] = f"{amps:.1f} A, {volts:.0f} V"
-    if water := figures["water"]:
-        lines["Water made"] = f"{water:.2f} m³" if water >= 1 else f"{1000 * water:.4g} L"
+    for name, label in (("water", "Water made"), ("water_diverted", "Water diverted")):
+        if water := figures.get(name):
+            lines[label] = f"{water:.2f} m³" if water >= 1 else f"{1000 * water:.4g} L"
     if names := list(dict.fromkeys(fault["name"] for fault in run["faults"])):
         lines["Faults raised"] = (
             f"{', '.join(names)} (first at {seconds(run['faults'][0]['time'])})"

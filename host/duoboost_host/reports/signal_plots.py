@@ -23,7 +23,8 @@ _ROWS = {
     "MOSFET current": ("pv_switch_current", "wind_switch_current"),
     "MOSFET voltage": ("pv_switch_voltage", "wind_switch_voltage"),
     "Pump, battery": ("ro_speed", "battery_soc"),
-    "Water": ("water",),
+    "Water": ("water", "water_diverted"),
+    "Battery voltage": ("battery_voltage",),
 }
 _ROW_HEIGHT, _GAP, _MARGINS = 135, 52, 80
 _RED, _GREEN, _AMBER = "#c4261a", "#14802f", "#946a00"

@@ -77,7 +77,7 @@ def test_a_sensor_s_scale_follows_from_its_divider(tmp_path):
         ("esp32", "gates.pv", 6, "flash memory"),
         ("esp32", "sensors.bus_voltage.pin", 12, "no usable ADC"),
         ("esp32", "sensors.bus_voltage.divider", [2430, 4700], "ends at 2.45 V"),
-        ("esp32", "settings.kp", 9.1, "unstable"),
+        ("esp32", "settings.kp", 20, "unstable"),
         ("esp32-s3", "gates.pv", 19, "USB"),
     ],
 )

@@ -11,6 +11,7 @@ from duoboost_hil.targets import open_target
 KINDS = ("supply", "panel", "turbine")
 MIXES = list(itertools.product(KINDS, KINDS))
 LOST, RESTORED, END = 6.55, 7.05, 10.5
+STARTED = 1.1  # the slowest soft start, and the write to flash that comes in the middle of it
 RATED = 250  # watts: more than either input has, and less than both
 
 
@@ -29,7 +30,7 @@ def sudden_change(pv, wind, lost, battery):
         "settings": {"ro_start_delay": 0, "ro_ramp_time": 0.5},
         "fault": [{"signal": name, "kind": "open", "at": LOST, "until": RESTORED} for name in lost],
         "check": [
-            {"signal": "bus_voltage", "within": [190, 210], "after": 1.0},
+            {"signal": "bus_voltage", "within": [190, 210], "after": STARTED},
             {"signal": "pump_running", "at_least": 1, "after": 1.5},
             {"signal": "ro_power", "at_least": 0.95 * RATED, "after": LOST - 0.1, "before": LOST},
             {"signal": "ro_power", "at_least": recovered * RATED, "after": END - 0.1},

@@ -12,12 +12,12 @@ from tests.host.flashing.mock_boards import changes, firmware_in, power_up, repl
 
 ADDED = "duoboost/added.py"
 # A source file is imported in place of its .mpy.
-DEVICE, TELEMETRY = "duoboost/link/device.py", "duoboost/link/telemetry.py"
+DEVICE, MEMORY = "duoboost/link/device.py", "duoboost/memory.py"
 CRASHES_IN_A_TICK = b"""
 from duoboost.control.safety.faults import CRASH
-class Telemetry:
+class Memory:
     def __init__(self, controller, *_): self.controller = controller
-    def tick(self, values): self.controller.stop(CRASH)
+    def tick(self): self.controller.stop(CRASH)
 """
 RELEASED_MAIN = b'''\
 """Starts duoboost. `duoboost flash` installs this as /main.py, and knows it by this line."""
@@ -145,7 +145,7 @@ def test_one_command_ends_a_changeover_that_was_cut(
         (DEVICE, b"import missing", "ImportError: no module named 'missing'"),
         (DEVICE, b"def Device(*_): 1 // 0", "ZeroDivisionError"),
         (DEVICE, b"import machine; machine.hang()", "it hung"),
-        (TELEMETRY, CRASHES_IN_A_TICK, "the fault crash"),
+        (MEMORY, CRASHES_IN_A_TICK, "the fault crash"),
     ],
     ids=["import error", "exception", "hang", "crash in the loop"],
 )

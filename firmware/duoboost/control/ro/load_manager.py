@@ -55,6 +55,8 @@ class LoadManager:
         self.starts = 0
         self.news = False  # something has happened that is worth a write to flash
         self.flushed = False  # which can wait: at worst, a reset repeats the flush
+        self.paused = 0  # ticks for which an operator keeps the pump off
+        self.dipping = False  # it slows to rest with its contact closed, and waits for `resume`
         self.levels = BatteryLevels()
         self._battery = BatteryLimits()
         self._power = PowerEstimate()
@@ -80,7 +82,7 @@ class LoadManager:
     def configure(self, values: dict[str, int]) -> None:
         watts = values["ro_rated_power"] // 1000
         before = self._step
-        self._minimum, self._step = load_range(values["ro_strategy"], RATED, values["ro_min_load"])
+        self._least, self._step = load_range(values["ro_strategy"], RATED, values["ro_min_load"])
         self._bus_ready = values["shed_voltage"]
         self._start_delay = values["ro_start_delay"] // TICK_MS
         self._min_run = values["ro_min_run"] // TICK_MS
@@ -98,17 +100,38 @@ class LoadManager:
         self._watts = watts
         self.levels.configure(values)
         self._battery.configure(values)
-        self._power.configure(watts, self._minimum, self._step)
         self._pump.configure(values)
         self._trains.configure(values)
-        self._least_speed = RATED if self._step else self._pump.for_load(self._minimum)
+        self.keep_above(0)
         if self.state >= RAMP_UP and not watts:
             self._stop()
         elif self.state >= RAMP_UP and self._step != before:
-            self.state = RAMP_DOWN  # trains are not switched in or out of use under pressure
+            # Trains are not switched in or out of use under pressure.
+            self.state, self.dipping = RAMP_DOWN, False
         if self.state == NO_PLANT or not watts:
             self.state = WAITING if watts else NO_PLANT
             self.fault = self._flush_left = 0
+
+    def keep_above(self, load: int) -> int:
+        """Never idle under this load. Returns the least load now. Trains have only one speed."""
+        self._minimum = self._least if self._step else min(max(self._least, load), RATED)
+        self._power.configure(self._watts, self._minimum, self._step)
+        self._least_speed = RATED if self._step else self._pump.for_load(self._minimum)
+        return self._minimum
+
+    def working(self) -> bool:
+        return RAMP_UP < self.state < RAMP_DOWN
+
+    def carried(self, readings: Readings) -> bool:
+        """Whether the bus held the pump's whole load in the last tick."""
+        return self._sag(readings) <= 0 and readings.speed >= self.speed - REGIME_GAP
+
+    def dip(self) -> None:
+        if self.working():
+            self.state, self.dipping = RAMP_DOWN, True
+
+    def resume(self) -> None:
+        self.state, self.dipping, self._short = RAMP_UP, False, 0
 
     def clear(self) -> None:
         """End a lockout, once someone has seen to the feed."""
@@ -123,6 +146,13 @@ class LoadManager:
         """The load that the pump should have drawn in the last tick."""
         load = self._pump.load_at(readings.speed) if self.state >= RAMP_UP else 0
         return load * self._trains.steps // TRAIN_STEPS if self._step else load
+
+    def expected_flow(self, readings: Readings) -> int:
+        """The mL/h that a clean membrane makes at the last tick's speed."""
+        if self.state < RAMP_UP or readings.feed_pressure_low:
+            return 0
+        flow = self._pump.flow_at(readings.speed)
+        return flow * self._trains.steps // TRAIN_STEPS if self._step else flow
 
     def starting(self) -> bool:
         return self.state == START_DELAY and self._timer <= NOTICE_TICKS
@@ -149,6 +179,7 @@ class LoadManager:
             "feed_faults": self._feed_faults.ages(now),
             "knee": self.levels.remember(),
             "trim": self._power.trim,
+            "paused": self.paused,
         }
 
     def recall(self, stored: dict) -> None:
@@ -159,6 +190,7 @@ class LoadManager:
         self._in_brine, self._idle = stored["flush"]
         self._in_brine = self._in_brine or running
         self._backoff, self._power.trim = stored["backoff"], stored["trim"]
+        self.paused = stored["paused"]
         self._feed_faults.recall(now, stored["feed_faults"])
         self.levels.recall(stored["knee"])
         fault, timer, self._lockouts = stored["feed"]
@@ -168,6 +200,8 @@ class LoadManager:
 
     def update(self, readings: Readings) -> None:
         self._now = (self._now + 1) & CLOCK_MASK
+        if self.paused:
+            self.paused -= 1
         self._battery.update(readings.battery_soc)
         if self.state != NO_PLANT:
             # Counting down, not from 0 again, makes a switch that is mostly active count as active.
@@ -257,7 +291,7 @@ class LoadManager:
             blocked = TANK_FULL
         elif not self._guard.allows(self._now) or not self._trains.ready(self._now):
             blocked = RESTING
-        elif readings.pump_barred or not readings.healthy:
+        elif readings.pump_barred or self.paused or not readings.healthy:
             blocked = WAITING
         elif self._power.spare or self._worth_a_start(readings, available):
             blocked = 0
@@ -325,11 +359,11 @@ class LoadManager:
             return
         if self.state == RAMP_DOWN:
             pump.approach(0, self._left(readings))
-            if not pump.reference:
+            if not (pump.reference or self.dipping):
                 self._stop()
             return
 
-        if self._tank_full > self._switch_delay:
+        if self._tank_full > self._switch_delay or self.paused:
             self.state = RAMP_DOWN
         elif not readings.searching:  # a tracker's search is a short dip, and says nothing
             self._follow(readings, available)
@@ -389,7 +423,7 @@ class LoadManager:
         self._trains.switch(0, self._now)
         self._guard.stopped(self._now, self._next_rest)
         self._backoff = self._next_rest
-        self.state, self.news = RESTING, True
+        self.state, self.news, self.dipping = RESTING, True, False
 
     def _feed_fault(self) -> None:
         self._feed_faults.add(self._now)

@@ -1,4 +1,4 @@
-"""The pump's speed reference: its ramps, and the speed that draws a given load.
+"""The pump's speed reference: its ramps, and the load and the water that go with a speed.
 
 Speeds and loads are per mille of the rated ones.
 """
@@ -20,6 +20,8 @@ class PumpSpeed:
         self._ramp = 1000000 * TICK_MS // values["ro_ramp_time"]
         self._least_speed = values["ro_min_speed"]
         self._least_root = square_root(values["ro_min_load"] * 1000)
+        self._least_load, self._least_flow = values["ro_min_load"], values["ro_min_flow"]
+        self._rated_flow = values["ro_rated_flow"] or values["ro_rated_power"] // 2
         self._load = -1
         self._speed = 0
 
@@ -39,6 +41,13 @@ class PumpSpeed:
         else:
             root = self._least_root + (speed - least) * (1000 - self._least_root) // (1000 - least)
         return root * root // 1000
+
+    def flow_at(self, speed: int) -> int:
+        """mL/h. It lies between a straight line in the speed and one in the load."""
+        by_speed = (1000 - speed) * 1000 // (1000 - self._least_speed)
+        by_load = (1000 - self.load_at(speed)) * 1000 // (1000 - self._least_load)
+        share = 1000 - (by_speed + by_load) * (1000 - self._least_flow) // 2000
+        return self._rated_flow // 100 * max(share, 0) // 10
 
     def approach(self, target: int, left: int) -> None:
         """One tick of the ramp. `left` is what the fast loop left of the last reference."""

@@ -14,6 +14,7 @@ class Alarms:
     def __init__(self, readings: "Readings | None" = None) -> None:
         self.history = FaultLog(readings or Readings())
         self.news = False  # something has happened that is worth a write to flash
+        self.raised = 0  # how many times a fault has come
         self.stops = 0
         self.latched = False
         self.worst = faults.NONE
@@ -47,6 +48,7 @@ class Alarms:
             return
         strikes = self._strikes.get(code, 0) if stops else 0
         if not held or (stops and not stopped):
+            self.raised += 1
             entered = self.history.add(code, self._now // _TICKS_A_SECOND, strikes > 0 or not stops)
             if stops:
                 self._strikes[code] = strikes = min(strikes + 1, _MOST_STRIKES)

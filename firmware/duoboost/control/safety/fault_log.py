@@ -7,7 +7,7 @@ import struct
 
 from duoboost.control.readings import Readings
 
-LENGTH = 32  # more than there are faults, so some kind always has an entry to spare
+LENGTH = 40  # more than there are faults, so some kind always has an entry to spare
 FORMAT = "<B7I5H"
 FIELDS = (
     "code",

@@ -3,6 +3,7 @@
 # What a fault stops.
 STOPS_PV = 1
 STOPS_WIND = 2
+STOPS_INPUTS = 3
 STOPS_PUMP = 4
 STOPS_ALL = 7  # both gates and the RO plant
 NOTICE = 0
@@ -125,6 +126,39 @@ FAULTS = (
             120,
             "The pump is told to run and draws nothing. Check its drive's display and breaker.",
         ),
+        Fault(
+            "salty_water",
+            STOPS_PUMP,
+            600,
+            "The water stayed salty for ten minutes. Check the membrane, its seals and the feed.",
+        ),
+        Fault(
+            "conductivity_sensor",
+            STOPS_PUMP,
+            60,
+            "The probe is dry, stuck or silent, so all water is diverted. Check it and its wiring.",
+        ),
+        Fault("overpressure", STOPS_PUMP, 120, "Check the brine valve, and the brine line."),
+        Fault("pressure_sensor", NOTICE, 10, "Nothing guards the pressure. Check its sensor."),
+        Fault(
+            "membrane_fouled",
+            NOTICE,
+            10,
+            "The same power makes 15% less water than it did. Clean the membrane.",
+        ),
+        Fault(
+            "flow_sensor",
+            NOTICE,
+            10,
+            "No pulses come while the pump runs, so litres are estimated. Check the flow meter.",
+        ),
+        Fault("overheated", STOPS_INPUTS, 60, "Check the heat sink's fan, fins and air."),
+        Fault(
+            "temperature_sensor",
+            NOTICE,
+            10,
+            "The heat sink's thermistor is open or shorted, so the current is halved. Check it.",
+        ),
     )
 )
 NAMES = tuple(fault.name for fault in FAULTS)
@@ -152,8 +186,18 @@ NAMES = tuple(fault.name for fault in FAULTS)
     LOST,
 ) = range(20)
 PER_INPUT = 6
-LOOP_TOO_SLOW = NAMES.index("loop_too_slow")
-DRIVE_NOT_DRAWING = NAMES.index("drive_not_drawing")
+(
+    LOOP_TOO_SLOW,
+    DRIVE_NOT_DRAWING,
+    SALTY_WATER,
+    CONDUCTIVITY_SENSOR,
+    OVERPRESSURE,
+    PRESSURE_SENSOR,
+    MEMBRANE_FOULED,
+    FLOW_SENSOR,
+    OVERHEATED,
+    TEMPERATURE_SENSOR,
+) = range(26, 36)
 
 
 def wait_s(code: int, trips: int) -> int:

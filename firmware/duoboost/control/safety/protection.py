@@ -41,7 +41,7 @@ class Protection:
             (r.SUM_BUS, faults.BUS_VOLTAGE_SENSOR),
             (r.SUM_OUTPUT, faults.OUTPUT_CURRENT_SENSOR),
         ]
-        if values["battery"]:
+        if values["battery"] and not values["battery_gauge"]:
             watched.append((r.SUM_SOC, faults.BATTERY_SOC_SENSOR))
         for c, watch in enumerate(self.inputs):
             watch.configure(values)

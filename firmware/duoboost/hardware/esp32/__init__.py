@@ -27,6 +27,7 @@ _CPU_HERTZ = 240_000_000
 _WALK_HERTZ = 100
 _STALL_MICROS = 2000
 _QUEUE_DEPTH = 8
+_GLITCH_NANOS = 12_000
 
 
 class Chip:
@@ -70,7 +71,7 @@ class Chip:
         rate = loop_rate + loop_rate * _WALK_HERTZ // pwm_frequency
         self._timer.init(mode=Timer.PERIODIC, freq=rate, callback=tick.tick)
 
-    def stop(self) -> None:
+    def stop(self, keep_speed: bool = False) -> None:
         """Take the gates, the speed reference and the dump pin low, and end the fast loop."""
         tick.hold()
         self._watch(WATCHDOG_MS)
@@ -78,7 +79,7 @@ class Chip:
         self._rate = 0
         self.feed_capture(None)
         for pin in self._pins + (self._heartbeat,):
-            if pin is not None:
+            if pin is not None and not (keep_speed and pin == self._pins[2]):
                 Pin(pin, Pin.OUT, value=0)
         self._mark(watchdog.WATCHED)
 
@@ -102,6 +103,10 @@ class Chip:
 
     def close(self) -> None:
         self.set_watchdog(False)
+
+    def pulse_counter(self, pin: int) -> "Callable[[], int]":
+        source = Pin(pin, Pin.IN, Pin.PULL_UP)
+        return machine.Counter(0, source, filter_ns=_GLITCH_NANOS).value  # type: ignore
 
     def feed_capture(self, capture: "Capture | None") -> None:
         wires[tick.RECORDING] = 0

@@ -22,6 +22,7 @@ from duoboost.viper import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
     from duoboost.link.capture import Capture
 
@@ -33,6 +34,7 @@ _COUNTER = const(8)
 _LEVEL = const(12)
 _TOP = const(16)
 _WHOLE_SHIFT = const(4)  # in _DIV
+_COUNT_EDGES = const(0x21)  # in _CSR
 
 _CACHE_HITS = const(0x0C)
 _CACHE_ACCESSES = const(0x10)
@@ -101,18 +103,29 @@ class Chip:
         self._interrupt.start(shared, period, levels, scan)
         self._scan.go(PWM + PWM_ENABLE + SET_BITS, self._slices)
 
-    def stop(self) -> None:
+    def stop(self, keep_speed: bool = False) -> None:
         """Take the gates, the speed reference and the dump pin low, and end the fast loop."""
         self._interrupt.stop()
-        # Stopping a slice freezes its pin, high or low, so the pins are taken from it first.
         for pin in self._pins:
-            Pin(pin, Pin.OUT, value=0)
-        mem32[PWM + PWM_ENABLE + CLEAR_BITS] = self._slices
+            if not (keep_speed and pin == self._outputs[2]):
+                # Stopping a slice freezes its pin, high or low, so the pin is taken from it first.
+                Pin(pin, Pin.OUT, value=0)
+                mem32[PWM + PWM_ENABLE + CLEAR_BITS] = 1 << _slice(pin)
         self._scan.stop()
 
     def close(self) -> None:
         self._scan.close()
         self.set_watchdog(False)
+
+    def pulse_counter(self, pin: int) -> "Callable[[], int]":
+        """A PWM slice counts the rising edges of its odd pin, with no interrupt."""
+        base = PWM + _SLICE_SIZE * _slice(pin)
+        Pin(pin, Pin.IN, Pin.PULL_UP)
+        mem32[pin_control(pin)] = wires.SWITCHING
+        mem32[base + _DIV], mem32[base + _TOP] = 1 << _WHOLE_SHIFT, 0xFFFF
+        mem32[base + _CSR] = _COUNT_EDGES
+        counter = base + _COUNTER
+        return lambda: mem32[counter]
 
     def feed_capture(self, capture: "Capture | None") -> None:
         """Have the interrupt feed a capture too, or no longer."""

@@ -1,5 +1,6 @@
 // What a board description says is wired to the pins: multiplexer, sensors, switches, and a plant.
 import { readSync, writeSync } from 'node:fs';
+import { Ads1115, pulse } from './instruments.mjs';
 import { attachPads } from './pads.mjs';
 
 const FIRST_ADC_PIN = 26;
@@ -40,6 +41,7 @@ export class Wiring {
   #hum = noisyOffset();
   #readings = new Int32Array(10);
   #stepping = false;
+  #pulses = 0;
   #outputs = new Int32Array(5);
 
   // `plan` is a board description, with the order of `sensor_names` and `switch_names`.
@@ -52,6 +54,7 @@ export class Wiring {
       ...wire,
     }));
     this.periodNanos = 0;
+    this.ads1115 = new Ads1115(now);
   }
 
   attach(mcu) {
@@ -64,6 +67,8 @@ export class Wiring {
       adc.sampleAlarm.schedule(this.conversionNanos);
     };
     attachPads(mcu, { ...this, defects: () => this.defects });
+    const { sda, scl } = this.plan.instruments ?? {};
+    if (sda !== undefined) this.ads1115.attach(mcu.gpio[sda], mcu.gpio[scl]);
     this.alarm = mcu.clock.createAlarm(() => this.#advancePlant());
     this.#driveInputs();
     if (this.#stepping) this.#beginStepping();
@@ -122,6 +127,18 @@ export class Wiring {
       this.mcu.gpio[this.plan.inputs[name]]?.setInputValue(level);
     });
     this.mcu.gpio[this.plan.inputs.clear_button]?.setInputValue(!this.forced.clear_button);
+    if (this.plan.instruments) this.#driveInstruments(this.#readings[9]);
+  }
+
+  // The word of slow inputs, as firmware/duoboost/control/readings.py lays it out.
+  #driveInstruments(word) {
+    const { ads1115 } = this;
+    ads1115.answers = word >> 14 > 0;
+    if (ads1115.answers) ads1115.volts[(word >> 12) & 3] = ((word >> 14) - 1) / 8000;
+    const pin = this.plan.instruments.flow_meter;
+    for (; pin !== undefined && this.#pulses !== ((word >> 2) & 1023); this.#pulses = (this.#pulses + 1) & 1023) {
+      pulse(this.mcu, pin);
+    }
   }
 
   // The plant is given the share of the period for which each pin really was high.

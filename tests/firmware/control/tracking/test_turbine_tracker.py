@@ -176,9 +176,19 @@ def test_the_swing_is_bold_in_gusts_and_shrinks_as_the_estimate_firms_up():
     for _ in range(30):
         block(curve, 0)
     curve.feel_gusts(40)
-    assert curve.swing_q10 == pytest.approx(76, abs=3)
+    assert curve.swing_q10 == 40
     curve.feel_gusts(1000)
-    assert curve.swing_q10 == pytest.approx(540, abs=15)
+    assert curve.swing_q10 == pytest.approx(280, abs=30)
+
+
+def test_the_swing_is_bolder_where_the_windings_waste_less():
+    def swing(copper):
+        curve = CurveHeight()
+        for _ in range(100):
+            curve.feel_gusts(10, copper)
+        return curve.swing_q10
+
+    assert [swing(copper) for copper in (0, 15, 42, 100, 400)] == [479, 479, 251, 125, 93]
 
 
 def test_a_firm_estimate_ignores_one_wild_block_but_not_a_run_of_them():

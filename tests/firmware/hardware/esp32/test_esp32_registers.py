@@ -42,6 +42,9 @@ def test_every_code_reads_as_the_driver_s_millivolts(name, calibration):
         codes = [*range(1, len(millivolts), 37), 0]
         for code in codes:
             board.wiring.code_on = lambda _, code=code: code
+            tick.shared[r.BUS_VOLTAGE] = -1
+            while tick.shared[r.BUS_VOLTAGE] < 0:  # the fast loop may be standing still
+                board.run(0.001)
             board.run(0.001)
             read = tick.shared[r.BUS_VOLTAGE] * 2450 / 4095
             assert read == pytest.approx(min(millivolts[code], 2450) if code else 0, abs=5), code

@@ -1,0 +1,129 @@
+"""The optional instruments: salt, pressure, heat, the battery's voltage and the flow meter.
+
+A board loads this folder only when one of them is fitted. The first four are the inputs of an
+ADS1115, of which one is read in each slow tick.
+"""
+
+import struct
+
+from duoboost.control.instruments.charge import ChargeEstimate
+from duoboost.control.instruments.flow import FlowMeter
+from duoboost.control.instruments.heat import HeatSink
+from duoboost.control.instruments.salt import SaltWatch
+from duoboost.control.readings import (
+    CODE_SHIFT,
+    DIVERT_VALVE,
+    INPUT_SHIFT,
+    PULSES_MASK,
+    PULSES_SHIFT,
+    TICK_MS,
+    Readings,
+)
+from duoboost.control.ro.load_manager import LoadManager
+from duoboost.control.safety import faults
+from duoboost.control.safety.alarms import Alarms
+
+CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW = range(5)
+CODES_A_MILLIVOLT = 8
+
+# What `pack` gives: a bit for each one that is fitted, the readings of FIELDS in thousandths,
+# the per mille by which heat has cut the current, and a count of the flow meter's pulses.
+FORMAT = "<B5iHI"
+FIELDS = ("salinity", "ro_pressure", "heatsink_temperature", "battery_voltage", "ro_flow")
+NO_READING = -1_000_000
+
+_STALE_TICKS = 1000 // TICK_MS  # in which each input has had two turns
+_LIVE_ZERO = 85  # per cent of it: a 4-20 mA loop that gives less is open
+_DRY_CODES = 80  # no water is as pure as this above the zero
+
+
+class Instruments:
+    def __init__(self, readings: Readings, alarms: Alarms, load: LoadManager) -> None:
+        self.heat = HeatSink(readings, alarms)
+        self._readings, self._alarms = readings, alarms
+        self._salt = SaltWatch(readings, alarms, load)
+        self._flow = FlowMeter(readings, alarms, load)
+        self._charge = ChargeEstimate()
+        self._ticks = self._high = 0
+        self._heard = [0, 0, 0, 0]  # the tick of each input's last reading
+
+    def configure(self, values: dict[str, int], fitted: int) -> None:
+        self._values, self._fitted = values, fitted
+        for part in (self.heat, self._salt, self._flow, self._charge):
+            part.configure(values)
+        for which in range(FLOW):
+            if not fitted >> which & 1:
+                self._take(which, -1)
+
+    def measure(self, word: int) -> None:
+        """Take the word of slow inputs. Call it in every tick."""
+        self._ticks = ticks = self._ticks + 1
+        which, code = word >> INPUT_SHIFT & 3, (word >> CODE_SHIFT) - 1
+        if code >= 0 and self._fitted >> which & 1:
+            self._heard[which] = ticks
+            self._take(which, code)
+        which = ticks & 3
+        if self._fitted >> which & 1 and ticks - self._heard[which] > _STALE_TICKS:
+            self._take(which, -1)
+        self._flow.count(word >> PULSES_SHIFT & PULSES_MASK)
+
+    def watch_plant(self, switches: int, load: int, given: int, spare: bool) -> int:
+        """Returns the valve's bit of the switches. Powers are per mille of the plant's rating."""
+        readings = self._readings
+        if self._values["battery_gauge"] and self._values["battery"]:
+            charge = self._charge.update(readings.battery_millivolts, switches, given - load, spare)
+            readings.battery_soc = max(charge, 0)
+            if charge < 0 and self._ticks > 2 * _STALE_TICKS:
+                self._alarms.report(faults.BATTERY_SOC_SENSOR)
+        valve = self._values["divert_valve"] != 0
+        good = self._fitted & 1 and self._salt.good(load)
+        readings.diverting = valve and not good
+        return DIVERT_VALVE if valve and good else 0
+
+    def clear(self) -> None:
+        self._salt.clear()
+        self._flow.clear()
+
+    def remember(self) -> list:
+        return [self._salt.least, self._flow.remember(), self._charge.millionths]
+
+    def recall(self, stored: list) -> None:
+        self._salt.keep_above(stored[0])
+        self._flow.recall(stored[1])
+        self._charge.millionths = stored[2]
+
+    def pack(self) -> bytes:
+        now = self._readings
+        found = (now.salinity, now.pressure, now.temperature, now.battery_millivolts, now.flow)
+        words = [NO_READING if word is None else min(word, 0x3FFFFFFF) for word in found]
+        return struct.pack(FORMAT, self._fitted, *(words + [self.heat.cut, self._flow.total]))
+
+    def _take(self, which: int, code: int) -> None:
+        """A code of -1 is no reading."""
+        readings, values = self._readings, self._values
+        if which == CONDUCTIVITY:
+            above = code - CODES_A_MILLIVOLT * values["conductivity_zero"]
+            span = CODES_A_MILLIVOLT * values["conductivity_span"]
+            most = values["conductivity_range"] // 1000 * values["salinity_factor"]
+            readings.salinity = above * (most >> 4) // span << 4 if above > _DRY_CODES else None
+        elif which == PRESSURE:
+            self._take_pressure(code)
+        elif which == THERMISTOR:
+            self.heat.take(code // CODES_A_MILLIVOLT)
+        else:
+            millivolts = code * values["battery_voltage_gain"] // (1000 * CODES_A_MILLIVOLT)
+            readings.battery_millivolts = None if code < 0 else millivolts
+
+    def _take_pressure(self, code: int) -> None:
+        values = self._values
+        zero = CODES_A_MILLIVOLT * values["pressure_zero"]
+        if code * 100 < zero * _LIVE_ZERO:
+            self._readings.pressure = None
+            if values["pressure_range"]:
+                self._alarms.report(faults.PRESSURE_SENSOR)
+            return
+        span = CODES_A_MILLIVOLT * values["pressure_span"]
+        self._readings.pressure = millibars = (code - zero) * values["pressure_range"] // span
+        self._high = self._high + 1 if millibars >= values["pressure_limit"] else 0
+        if self._high > 1:
+            self._alarms.report(faults.OVERPRESSURE)

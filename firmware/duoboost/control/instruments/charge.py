@@ -1,0 +1,87 @@
+"""The battery's charge, from the energy counted and from its voltage.
+
+The count drifts, since the battery's power is only what the pump should have left. The voltage
+does not, but under load and on a flat curve it gives only a band. So the count is kept inside that
+band, and drawn to its middle the faster the narrower it is.
+
+Cell voltages are in tenths of a millivolt, and rates in thousandths of the capacity an hour.
+"""
+
+from duoboost.control.readings import BATTERY_CHARGE, BATTERY_DISCHARGE, TICK_MS
+
+_TICKS_A_SECOND = 1000 // TICK_MS
+_EFFICIENCY = 90  # per cent, each way
+
+# Typical cells at 25 °C. Each has its voltage at rest for these charges, by how much that may be
+# off, what a rate of 1 C adds at once and what in minutes, and the least and most that it can read.
+_CHARGES = (0, 50, 100, 200, 300, 400, 600, 700, 900, 970, 1000)
+_CELLS = (
+    (
+        (19600, 19690, 19780, 19950, 20120, 20280, 20610, 20770, 21100, 21220, 21300),
+        (120, 1000, 1200, 15000, 28000),
+    ),
+    (
+        (28000, 31200, 32050, 32450, 32750, 32900, 33000, 33200, 33350, 33500, 34500),
+        (150, 600, 500, 20000, 39000),
+    ),
+)
+
+
+def _charge_at(curve: tuple[int, ...], volts: int) -> int:
+    if volts <= curve[0]:
+        return 0
+    for index in range(1, len(curve)):
+        if volts < curve[index]:
+            rise = (volts - curve[index - 1]) * (_CHARGES[index] - _CHARGES[index - 1])
+            return _CHARGES[index - 1] + rise // (curve[index] - curve[index - 1])
+    return 1000
+
+
+class ChargeEstimate:
+    def __init__(self) -> None:
+        self.millionths = -1
+        self._known = False
+        self._ticks = self._taken = self._slow_q7 = self._rest_q4 = self._doubt_q4 = 0
+
+    def configure(self, values: dict[str, int]) -> None:
+        self._curve, self._cell = _CELLS[values["battery_gauge"] - 1]
+        self._cells = values["battery_cells"] // 1000
+        self._watts = values["ro_rated_power"] // 1000
+        self._watt_hours = values["battery_capacity"] // 1000
+
+    def update(self, millivolts: "int | None", switches: int, taken: int, spare: bool) -> int:
+        """Per mille, or -1 with no sound voltage. `taken` is per mille of the RO plant's rating."""
+        if switches & BATTERY_CHARGE if taken > 0 else switches & BATTERY_DISCHARGE and not spare:
+            self._taken += taken
+        self._ticks += 1
+        if self._ticks >= _TICKS_A_SECOND:
+            rate = self._taken * self._watts // (self._watt_hours * _TICKS_A_SECOND)
+            self._ticks = self._taken = 0
+            self._each_second((millivolts or 0) * 10 // self._cells, rate)
+        return self.millionths // 1000 if self._known else -1
+
+    def _each_second(self, volts: int, rate: int) -> None:
+        error, at_once, in_minutes, lowest, highest = self._cell
+        rate = rate * _EFFICIENCY // 100 if rate > 0 else rate * 100 // _EFFICIENCY
+        self._slow_q7 += rate - (self._slow_q7 >> 7)
+        was_known, self._known = self._known, lowest < volts < highest
+        if not self._known:
+            return
+        load = (at_once * rate + in_minutes * (self._slow_q7 >> 7)) // 1000
+        # Near full, a cell on charge rises by far more than it ever falls under load.
+        doubt = error + (load if load > 0 else -load // 3)
+        if not was_known:
+            self._rest_q4, self._doubt_q4 = volts - load << 4, doubt << 4
+        self._rest_q4 += volts - load - (self._rest_q4 >> 4)
+        self._doubt_q4 += doubt - (self._doubt_q4 >> 4)
+        rest, doubt = self._rest_q4 >> 4, self._doubt_q4 >> 4
+        low, middle, high = [1000 * _charge_at(self._curve, rest + x) for x in (-doubt, 0, doubt)]
+
+        charge = middle if self.millionths < 0 else self.millionths + (rate * 10 + 18) // 36
+        width = (high - low) // 4000 + 10
+        charge += (middle - charge) // (width * width)
+        if charge > high:
+            charge -= (charge - high) // 32
+        elif charge < low:
+            charge += (low - charge) // 128
+        self.millionths = min(max(charge, 0), 1_000_000)

@@ -1,0 +1,94 @@
+"""Which water may go to the tank, and the least load at which the water is worth making.
+
+A slower pump makes saltier water. Loads and speeds are per mille of the rated ones.
+"""
+
+from duoboost.control.readings import TICK_MS, Readings
+from duoboost.control.ro.load_manager import RAMP_UP, RATED, LoadManager
+from duoboost.control.safety import faults
+from duoboost.control.safety.alarms import Alarms
+
+# Per cent of the limit. The first two leave room for the probe's error.
+_DIVERTS = 97
+_KEEPS = 95
+_SPEEDS_UP = 90
+_SLOWS = 75
+
+_LOAD_STEP = 50
+_LOOK_TICKS = 10_000 // TICK_MS
+_LASTING_TICKS = 600_000 // TICK_MS
+_OTHER_SPEED = 200  # at which a live probe must read otherwise
+_STUCK_TICKS = 45_000 // TICK_MS
+
+
+class SaltWatch:
+    def __init__(self, readings: Readings, alarms: Alarms, load: LoadManager) -> None:
+        self.least = 0
+        self._readings, self._alarms, self._load = readings, alarms, load
+        self._good = self._proven = False
+        self._anchor = self._anchor_speed = self._still = 0
+        self._wasted = self._ticks = self._looked = 0
+
+    def configure(self, values: dict[str, int]) -> None:
+        self._limit = values["salinity_limit"] // 100
+        self.keep_above(self.least if values["conductivity_range"] else 0)
+
+    def keep_above(self, load: int) -> None:
+        self.least = load
+        self._minimum = self._load.keep_above(load)
+
+    def clear(self) -> None:
+        self._wasted = 0
+        self.keep_above(0)
+
+    def good(self, load: int) -> bool:
+        """Call it in every tick, with the pump's load."""
+        salinity = self._readings.salinity
+        if self._load.state < RAMP_UP:
+            self._good = self._proven = False
+            self._anchor = self._still = self._ticks = self._looked = 0
+            return False
+        if salinity is None or not self._alive(salinity):
+            self._good = False
+            if self._load.working() and (salinity is None or self._still > _STUCK_TICKS):
+                self._waste(faults.CONDUCTIVITY_SENSOR)
+                self._alarms.report(faults.CONDUCTIVITY_SENSOR, faults.NOTICE)
+            return False
+        self._good = salinity < self._limit * (_DIVERTS if self._good else _KEEPS)
+        if self._load.working():
+            if not self._good and load > self._minimum - _LOAD_STEP:
+                self._waste(faults.SALTY_WATER)
+            elif self._good and self._wasted:
+                self._wasted -= 1
+            self._ticks += 1
+            if self._ticks % _LOOK_TICKS == 0:
+                self._choose_least(salinity, load)
+        return self._good
+
+    def _alive(self, salinity: int) -> bool:
+        """The salt always changes with the speed. So in each run the probe must show a change."""
+        speed = self._readings.speed
+        if abs(salinity - self._anchor) > self._anchor // 32 + self._limit:
+            self._proven = self._anchor > 0
+            self._anchor, self._anchor_speed, self._still = salinity, speed, 0
+        elif salinity > self._limit * _DIVERTS:  # as at the end of its range
+            self._still = 0
+            return True
+        elif not self._proven or abs(speed - self._anchor_speed) > _OTHER_SPEED:
+            self._still += 1
+        return self._proven and self._still <= _STUCK_TICKS
+
+    def _waste(self, cause: int) -> None:
+        self._wasted += 1
+        if self._wasted >= _LASTING_TICKS:
+            self._alarms.report(cause)
+            self.clear()  # no speed was the cure, and the retry must be able to start
+
+    def _choose_least(self, salinity: int, load: int) -> None:
+        falling = not self._looked or salinity < self._looked - self._looked // 50
+        self._looked, minimum = salinity, self._minimum
+        if salinity > self._limit * _SPEEDS_UP:
+            if not falling and load > minimum - _LOAD_STEP:
+                self.keep_above(min(max(load, minimum) + _LOAD_STEP, RATED))
+        elif self.least and salinity // minimum * max(load, minimum) < self._limit * _SLOWS:
+            self.keep_above(minimum - _LOAD_STEP // 2 if self.least >= minimum else 0)

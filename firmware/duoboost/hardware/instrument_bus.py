@@ -1,0 +1,47 @@
+"""The instruments' ADS1115 and the flow meter's counter, as bits of the word of slow inputs."""
+
+from machine import Pin, SoftI2C
+
+from duoboost.control.readings import CODE_SHIFT, INPUT_SHIFT, PULSES_MASK, PULSES_SHIFT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from duoboost.hardware import esp32, rp2040
+
+_ADDRESS = 0x48
+_RESULT = 0
+_CONFIG = 1
+# One conversion of input 0, to 4.096 V, in a sixteenth of a second. It reads back so once done.
+_CONVERT_HIGH = 0xC3
+_CONVERT_LOW = 0x23
+_STRETCH_MICROS = 100  # it never holds the clock, so a longer wait would be for a shorted wire
+
+
+class InstrumentBus:
+    def __init__(self, pins: dict[str, int], chip: "rp2040.Chip | esp32.Chip") -> None:
+        self._counter = chip.pulse_counter(pins["flow_meter"]) if "flow_meter" in pins else int
+        # In software, since an ESP32's own driver can wait for a second with the gates left on.
+        self._bus = "sda" in pins and SoftI2C(
+            Pin(pins["scl"]), Pin(pins["sda"]), freq=400_000, timeout=_STRETCH_MICROS
+        )
+        self._asked = bytearray((_CONVERT_HIGH, _CONVERT_LOW))
+        self._reply = bytearray(2)
+        self._input = 0
+
+    def read(self) -> int:
+        """The last tick's conversion. It begins the next input's."""
+        word = (self._counter() & PULSES_MASK) << PULSES_SHIFT | self._input << INPUT_SHIFT
+        bus, asked, reply = self._bus, self._asked, self._reply
+        if not bus:
+            return word
+        try:
+            bus.readfrom_mem_into(_ADDRESS, _CONFIG, reply)
+            if reply == asked:  # else it is busy, or has lost its power since
+                bus.readfrom_mem_into(_ADDRESS, _RESULT, reply)
+                word |= (1 if reply[0] & 0x80 else (reply[0] << 8 | reply[1]) + 1) << CODE_SHIFT
+            self._input = self._input + 1 & 3
+            asked[0] = _CONVERT_HIGH | self._input << 4
+            bus.writeto_mem(_ADDRESS, _CONFIG, asked)
+        except OSError:
+            asked[0] = 0  # so that no earlier result is taken for the next input's
+        return word

@@ -1,0 +1,44 @@
+"""A board's state as the one JSON document that all entities read."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from duoboost_hil.client.record import Totals
+from duoboost_hil.client.remote import Status
+from duoboost_hil.client.setting_values import Value
+from duoboost_host.monitoring.stream import Row
+
+_MEASURED = (
+    *("bus_voltage", "output_power", "pv_voltage", "pv_current", "pv_power"),
+    *("wind_voltage", "wind_current", "wind_power"),
+)
+_INSTRUMENTS = ("salinity", "ro_pressure", "heatsink_temperature", "battery_voltage")
+
+
+def _flag(on: object) -> str:
+    return "ON" if on else "OFF"
+
+
+def _readings(row: Row, settings: Mapping[str, Value]) -> dict[str, Any]:
+    found = {name: row[name] for name in (*_MEASURED, *_INSTRUMENTS) if name in row}
+    if "ro_flow" in row:
+        found["ro_flow"] = row["ro_flow"] and round(row["ro_flow"] / 60, 3)
+    if settings["ro_rated_power"]:
+        found["pump_speed"] = round(100 * row["ro_speed"], 1)
+        found |= {"pump_running": _flag(row["run_contact"]), "tank_full": _flag(row["tank_full"])}
+        if settings["battery"] == "yes":
+            found["battery"] = round(100 * min(row["battery_soc"], 1), 1)
+        if settings.get("divert_valve") == "yes":
+            found["diverting"] = _flag(row["run_contact"] and not row.get("divert_valve"))
+    return found
+
+
+def document(
+    status: Status, row: Row | None, totals: Totals | None, settings: Mapping[str, Value]
+) -> dict[str, Any]:
+    """A board that has halted sends no row, and firmware 0.1.0 has no totals."""
+    found = {"state": status.state, "fault": status.fault or "none", "problem": _flag(status.fault)}
+    if totals:
+        found |= dataclasses.asdict(totals.lifetime) | {"paused": _flag(totals.paused_for)}
+    return found | (_readings(row, settings) if row else {})

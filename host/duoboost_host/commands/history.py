@@ -1,0 +1,43 @@
+"""`duoboost history`: a board's lifetime totals and its days."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from duoboost_hil.client.remote import connect
+from duoboost_host.commands.board_options import Json, Port
+from duoboost_host.reports.terminal import print_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(history)
+
+
+def history(
+    port: Port = None,
+    days: Annotated[int, typer.Option(min=1, help="How many of the last days to print.")] = 31,
+    out: Annotated[
+        Path, typer.Option(help="The folder for history.csv and report.html, with every day.")
+    ] = Path("out/history"),
+    as_json: Json = False,
+) -> None:
+    """Show a board's daily energy and water, and write them as CSV and as a report."""
+    from duoboost_hil.client.record import read_days, read_totals
+    from duoboost_host.monitoring import history as shown
+    from duoboost_host.monitoring.history_report import write_report
+
+    with connect(port) as remote:
+        board, totals = remote.info().board, read_totals(remote.link)
+        rows = [*read_days(remote.link, totals.today.number), totals.today]
+    if as_json:
+        lifetime = dataclasses.asdict(totals.lifetime)
+        print_json({"board": board, "lifetime": lifetime, "days": list(map(shown.as_dict, rows))})
+    else:
+        print(shown.as_text(rows[-days:], totals.lifetime))
+    out.mkdir(parents=True, exist_ok=True)
+    shown.write_csv(out / "history.csv", rows)
+    write_report(out / "report.html", board, rows, totals.lifetime)
+    if not as_json:
+        print(f"Every day is in {out / 'history.csv'} and {out / 'report.html'}.")
