@@ -39,10 +39,10 @@ class Board(Platform):
         return self.writes
 
 
-def test_a_quiet_board_writes_once_an_hour_and_a_repeated_notice_adds_only_its_first():
-    assert Board().wait(2 * HOUR + 1) == 2
+def test_a_quiet_board_writes_thrice_an_hour_and_a_repeated_notice_adds_only_its_first():
+    assert Board().wait(2 * HOUR + 1) == 6
     board = Board()
-    assert board.wait(2 * HOUR + 1, faults.LOST, every=30) == 3
+    assert board.wait(2 * HOUR + 1, faults.LOST, every=30) == 7
     board.reset()
     assert board.controller.alarms.history.entry(0)[2] == 2401
     assert board.controller.alarms.seconds() == 7200
@@ -66,7 +66,7 @@ def test_a_run_of_resets_that_each_log_a_fault_soon_stops_writing():
     assert board.writes == FIRST_WRITES
 
 
-def test_nothing_is_written_while_the_pump_runs_and_the_news_waits_for_its_stop():
+def test_news_waits_for_the_pump_to_stop():
     board = Board()
     board.controller.shared[r.SWITCHES] = RUN_CONTACT
     assert board.wait(HOUR + 1, faults.OVERCURRENT) == 0

@@ -147,6 +147,8 @@ class Device:
         except (ValueError, IndexError, ArithmeticError) as error:
             reason = "message %d failed (%r). " % (kind, error)
             reason += "Use the duoboost that matches this firmware."
+        except MemoryError:  # in loading what only this message needs
+            reason = "the board has too little free memory. End any capture, or reset it."
         except OSError:
             reason = "the board could not write its flash. Free some space on it."
         return frames.encode(messages.REFUSED, sequence, reason.encode()[: frames.MAX_PAYLOAD])

@@ -9,9 +9,17 @@ from pathlib import Path
 import mpy_cross
 
 import duoboost
+from duoboost import moved
 from duoboost_hil.targets.inlining import inlined
 from duoboost_host.flashing import machine_code
-from duoboost_host.flashing.numbered_slots import Numbers, numbered, numbers_of
+from duoboost_host.flashing.folded_numbers import (
+    TABLE,
+    Numbers,
+    folded,
+    numbers_of,
+    table_source,
+    with_look_up,
+)
 from duoboost_host.flashing.short_names import SharedNames, shared_names, shortened
 from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
@@ -22,6 +30,8 @@ START_UP = FIRMWARE / "hardware" / "main.py"  # goes to the board's root, as sou
 _REGULATOR = FIRMWARE / "control" / "fast" / "regulator.py"
 _PICO_LAYER = FIRMWARE / "hardware" / "rp2040"  # it has Thumb assembly
 _OLDEST_COMPILER = (1, 28)  # hardware/compiler_check.py says why
+# The first is made afresh from the sources, and the host reads the second's VERSION at the REPL.
+_UNFOLDED = ("duoboost.hardware.rp2040.generated", "duoboost.hardware.selftest")
 
 # In the order of their codes in `sys.implementation._mpy`.
 _ARCHITECTURES = (
@@ -51,6 +61,11 @@ def sources() -> list[Path]:
     return sorted(path for path in FIRMWARE.rglob("*.py") if path != START_UP)
 
 
+def module_name(source: Path) -> str:
+    dotted = ".".join(source.relative_to(FIRMWARE.parent).with_suffix("").parts)
+    return dotted.removesuffix(".__init__")
+
+
 def _compiler(version: str) -> str:
     """The path of mpy-cross, if it emits this .mpy version."""
     mpy_cross.fix_perms()
@@ -74,41 +89,59 @@ def check_compiler(banner: str, version: str) -> None:
         )
 
 
+def _offered(numbers: Numbers) -> Numbers:
+    """The modules of release 0.1.0, whose names a program on a board may use."""
+    released = {*moved.homes("duoboost.").values(), "duoboost.controller"}
+    return {
+        module: found
+        for module, found in numbers.items()
+        if module in released and any(name[0] != "_" for name in found)
+    }
+
+
 def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: Numbers) -> str:
     if source == FIRMWARE / machine_code.GENERATED:
         return machine_code.fresh(FIRMWARE)
     text = source.read_text(encoding="utf-8")
     if source == _REGULATOR:
         text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
-    text = numbered(source.stem, text, numbers)
+    text = folded(module_name(source), text, numbers)
     # A boot.py may hook into the main loop's methods.
-    return slimmed(shortened(text, shared, methods=source.stem != "main_loop"))
+    text = slimmed(shortened(text, shared, methods=source.stem != "main_loop"))
+    return with_look_up(text + "\n") if module_name(source) in _offered(numbers) else text
 
 
 def _names() -> tuple[SharedNames, Numbers]:
-    texts = [(source.stem, source.read_text(encoding="utf-8")) for source in sources()]
+    texts = {module_name(source): source.read_text(encoding="utf-8") for source in sources()}
     try:
-        return shared_names(text for _, text in texts), numbers_of(texts)
+        shared = shared_names(texts.values())
+        return shared, numbers_of({name: texts[name] for name in texts if name not in _UNFOLDED})
     except SyntaxError:  # which is reported with its file's name when that is compiled
         return SharedNames(), {}
 
 
-def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
+def texts_for_the_board(pico: bool) -> dict[str, str]:
     """Every module that the chip can use, keyed by its path under the board's library folder."""
-    command = [_compiler(target.version), f"-march={target.architecture}"]
-    pico = target.architecture.startswith("arm")
-    compiled, names = {}, _names()
-    with tempfile.TemporaryDirectory() as folder:
-        text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
-        for source in sources():
-            if source.parent == _PICO_LAYER and not pico:
-                continue
+    texts, (shared, numbers) = {}, _names()
+    for source in sources():
+        if pico or source.parent != _PICO_LAYER:
             name = source.relative_to(FIRMWARE.parent).as_posix()
             try:
-                text.write_text(_text_for_the_board(source, pico, *names), encoding="utf-8")
+                texts[name] = _text_for_the_board(source, pico, shared, numbers)
             except SyntaxError as error:
                 raise UserError(f"{name} does not compile: {error}") from None
-            short = "/".join(source.parts[-2:])  # for tracebacks; it stays in the heap
+    return texts | {TABLE.replace(".", "/") + ".py": table_source(_offered(numbers))}
+
+
+def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
+    """`texts_for_the_board`, compiled."""
+    command = [_compiler(target.version), f"-march={target.architecture}"]
+    compiled = {}
+    with tempfile.TemporaryDirectory() as folder:
+        text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
+        for name, source in texts_for_the_board(target.architecture.startswith("arm")).items():
+            text.write_text(source, encoding="utf-8")
+            short = "/".join(name.split("/")[-2:])  # for tracebacks; it stays in the heap
             run = subprocess.run(
                 [*command, "-s", short, "-o", output, text], capture_output=True, text=True
             )

@@ -4,8 +4,6 @@ import ast
 import keyword
 from collections.abc import Iterator
 
-from duoboost.control.readings import TICK_MS
-
 # Calls whose last argument is a setting's meaning or a fault's advice.
 _ENDS_IN_PROSE = {"Setting", "whole", "choice", "Fault"}
 
@@ -32,29 +30,6 @@ def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
                 yield node, "pass"
 
 
-def _number(node: ast.expr) -> int | None:
-    match node:
-        case ast.Constant(int(number)):
-            return number
-        case ast.BinOp(ast.Constant(int(milliseconds)), ast.FloorDiv(), ast.Name("TICK_MS")):
-            return milliseconds // TICK_MS
-    return None
-
-
-def _private_numbers(tree: ast.Module) -> Iterator[Edit]:
-    """As a `const`, such a number needs neither a name nor a place among the module's globals."""
-    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
-    for node in tree.body:
-        match node:
-            case ast.Assign([ast.Name(name) as target], value) if number := _number(value):
-                others = [n for n in names if n.id == name and n is not target]
-                settled = all(
-                    isinstance(n.ctx, ast.Load) and n.lineno > node.lineno for n in others
-                )
-                if name.startswith("_") and name.isupper() and settled:
-                    yield value, f"const({number})"
-
-
 def _shared_strings(tree: ast.Module) -> Iterator[Edit]:
     """MicroPython keeps one copy of a string that has been a name, and of others one for each use.
 
@@ -69,7 +44,7 @@ def _shared_strings(tree: ast.Module) -> Iterator[Edit]:
 
 def slimmed(source: str) -> str:
     tree = ast.parse(source)
-    edits = [*_prose(tree), *_for_cpython(tree), *_private_numbers(tree), *_shared_strings(tree)]
+    edits = [*_prose(tree), *_for_cpython(tree), *_shared_strings(tree)]
     return edited(source, edits)
 
 

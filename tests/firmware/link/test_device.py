@@ -102,7 +102,7 @@ def test_a_simulation_that_fails_to_start_gives_the_board_back(part, monkeypatch
     board = Board()
     remote, device = connect(board)
     monkeypatch.setattr(f"duoboost.link.{part}", out_of_memory)
-    with pytest.raises(MemoryError):
+    with pytest.raises(Refused, match="too little free memory"):
         remote.simulate({})
     assert (board.gates_allowed, device.simulating, device.tick_frames) == (True, False, None)
 
@@ -140,8 +140,8 @@ def test_the_repeat_of_a_request_that_raised_is_refused(after_a_tick):
     remote.simulate({})
     if after_a_tick:
         assert device.tick_frames.answer(frames.encode(messages.FAST_TICK, 99, bytes(40)))
-    device.handlers[0x70] = out_of_memory
-    with pytest.raises(MemoryError):
+    device.handlers[0x70] = lambda payload: payload.missing
+    with pytest.raises(AttributeError):
         port.write(frames.encode(0x70, 100, b""))
     port.write(frames.encode(0x70, 100, b""))
     [(kind, sequence, reason)] = frames.Decoder().feed(port.read(300))

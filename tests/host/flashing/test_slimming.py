@@ -1,21 +1,26 @@
 """What `flash` leaves out of the firmware changes nothing that a board does."""
 
 import ast
+import importlib
 import subprocess
 
+import pytest
+
 from duoboost_hil.targets.unix_port import environment, interpreter
-from duoboost_host.flashing.compiler import FIRMWARE, sources
-from duoboost_host.flashing.numbered_slots import numbered, numbers_of
+from duoboost_host.flashing.compiler import module_name, sources, texts_for_the_board
+from duoboost_host.flashing.folded_numbers import folded, numbers_of
 from duoboost_host.flashing.short_names import shared_names, shortened
 from duoboost_host.flashing.slimming import slimmed
 
+TEXTS = {module_name(source): source.read_text() for source in sources()}
 SHOW = """
 from duoboost import settings
 from duoboost.control.safety.faults import FAULTS
 from duoboost.link.device import Device
 from duoboost.platform import Platform
 print([(s.name, s.unit, s.default, s.low, s.high, s.step, s.choices) for s in settings.TABLE])
-print([(f.name, f.stops, f.retry_s) for f in FAULTS])
+from duoboost import faults, messages
+print([(f.name, f.stops) for f in FAULTS], faults.CRASH, messages.SAVE, hasattr(faults, "NO"))
 controller = Device(print, "", Platform()).controller
 live = (27, 29, 32, 42, 43)
 for tick in range(400):
@@ -28,13 +33,9 @@ print(sum([len(s.meaning) for s in settings.TABLE] + [len(f.advice) for f in FAU
 
 
 def test_only_the_sentences_go(tmp_path):
-    shared = shared_names(source.read_text() for source in sources())
-    numbers = numbers_of((source.stem, source.read_text()) for source in sources())
-    for source in sources():
-        path = tmp_path / source.relative_to(FIRMWARE.parent)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        text = numbered(source.stem, source.read_text(), numbers)
-        path.write_text(slimmed(shortened(text, shared)))
+    for name, text in texts_for_the_board(pico=False).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
     whole, slim = (
         subprocess.check_output([*interpreter(), "-c", SHOW], env=environment() | path).splitlines()
         for path in ({}, {"MICROPYPATH": str(tmp_path)})
@@ -50,14 +51,6 @@ def test_every_function_and_raise_keeps_its_line():
 
     for source in sources():
         assert lines(slimmed(source.read_text())) == lines(source.read_text()), source
-
-
-def test_a_private_number_is_left_alone_when_a_const_would_not_do():
-    early = "def f():\n    return _A\n_A = 1\n"
-    changed = "_A = 1\ndef f():\n    global _A\n    _A = 2\n"
-    assert [slimmed(text) for text in (early, changed)] == [early, changed]
-    assert slimmed("_A = 1\nB = _A\n") == "_A = const(1)\nB = _A\n"
-    assert slimmed("_A = 1500 // TICK_MS\n") == "_A = const(15)\n"
 
 
 def test_an_attribute_is_renamed_only_if_nothing_but_its_own_class_can_reach_it():
@@ -90,9 +83,33 @@ def g(outer): return lambda outer: outer
     assert shortened(public, shared_names([public])) == public
 
 
-def test_a_slots_name_becomes_its_number_unless_it_is_imported_by_itself():
-    own = "ONE = const(1)\nTWO = 2\nSUM = const(ONE + 2)\n"
-    user = "from p import wires as w\nfrom p.wires import TWO\nx = w.ONE + w.TWO + w.SUM + y.ONE\n"
-    numbers = numbers_of([("wires", own), ("user", user)])
-    assert numbered("wires", own, numbers) == own.replace("ONE", "_ONE")
-    assert numbered("user", user, numbers) == user.replace("w.ONE", "(1)")
+def test_a_constant_becomes_its_number_however_it_is_reached():
+    own = "ONE = const(1)\n_TWO = -2\nA, B = range(5, 7)\nSUM = (ONE - _TWO) * B\nx = SUM, _TWO\n"
+    user = "from p import own as o\nfrom p.own import B, x\nC = B << 1\ny = o.SUM + C + x.ONE\n"
+    numbers = numbers_of({"user": user, "p.own": own})
+    assert folded("p.own", own, numbers) == "pass\n" * 4 + "x = (18), (-2)\n"
+    assert folded("user", user, numbers).splitlines()[1:] == [
+        *("from p.own import x", "pass", "y = (18) + (12) + x.ONE")
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A = 1\ndef f():\n    global A\n    A = 2\n",
+        "A = 1\n__all__ = ['A']\n",
+        "A = 1 << 30\nB = 0.5\nC = True\nD = 'a' * 2\nE = f(1)\nF = 1 // 0\nlower = 1\n",
+        "A, b = range(2)\nC, D = range(0, 4, 2)\n",
+    ],
+)
+def test_what_may_change_or_is_public_or_is_no_small_number_keeps_its_name(text):
+    assert folded("m", text, numbers_of({"m": text})) == text
+
+
+def test_every_folded_number_is_what_its_module_really_holds():
+    numbers = numbers_of(TEXTS)
+    assert sum(map(len, numbers.values())) > 500
+    for module, found in numbers.items():
+        if not module.startswith("duoboost.hardware"):
+            held = vars(importlib.import_module(module))
+            assert {name: held[name] for name in found} == found

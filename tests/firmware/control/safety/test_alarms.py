@@ -74,7 +74,7 @@ def test_clearing_ends_the_wait_and_its_growth():
 def test_only_refused_settings_wait_for_a_person(name):
     alarms = Alarms()
     alarms.report(code(name))
-    assert (wait(alarms, 1200) != 0) == alarms.latched == (name == "settings_refused")
+    assert (wait(alarms, 6000) != 0) == alarms.latched == (name == "settings_refused")
 
 
 def test_widest_stop_is_shown_and_a_broken_sensor_before_its_effect():

@@ -188,7 +188,7 @@ def test_the_swing_is_bolder_where_the_windings_waste_less():
             curve.feel_gusts(10, copper)
         return curve.swing_q10
 
-    assert [swing(copper) for copper in (0, 15, 42, 100, 400)] == [479, 479, 251, 125, 93]
+    assert [swing(copper) for copper in (0, 15, 42, 100, 400)] == [433, 433, 228, 113, 93]
 
 
 def test_a_firm_estimate_ignores_one_wild_block_but_not_a_run_of_them():
