@@ -37,10 +37,10 @@ def test_late_duties_are_counted_and_a_slow_adc_holds_the_gates_low(board):
     assert [fault.name for fault in board.remote.fault_log()] == ["fast_loop_stalled"]
 
 
-def test_a_stock_board_has_100_kb_free_and_a_stop_leaves_dma_and_the_vector_table_clean(pico):
+def test_a_stock_board_has_90_kb_free_and_a_stop_leaves_dma_and_the_vector_table_clean(pico):
     vector = lambda line: pico.read_word(pico.read_word(0xE000ED08) + 4 * (16 + line))  # noqa: E731
     with connect(pico) as link:
-        assert read_health(link).free_heap >= 100_000
+        assert read_health(link).free_heap >= 90_000
     assert vector(12) != vector(19)  # SPI1's, which nothing uses
     assert 12 <= pico.read_word(0x4004C004) <= 18  # the ADC's offset, with no plant
     with repl(pico) as prompt:

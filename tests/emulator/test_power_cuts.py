@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.emulator, pytest.mark.timeout(1800)]
 def test_a_cut_in_any_write_of_a_save_leaves_the_old_settings_or_the_new(pico):
     with connect(pico) as link:
         remote = Remote(link)
-        remote.set({"kp": 5, "ki": 5})
+        remote.set(remote.get() | {"kp": 5, "ki": 5})  # all, or they would fit in one page
         remote.save()
         old = remote.get()
         for write in itertools.count():
