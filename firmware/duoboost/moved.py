@@ -70,7 +70,7 @@ def _stand_in(home: str, starred: list[str]) -> object:
         module = _load(home)
         if name != _FIRST_STARRED:
             return getattr(module, name)
-        names = getattr(module, "__all__", None) or [n for n in dir(module) if n[0] != "_"]
+        names = getattr(module, "__all__", None) or [n for n in module.__dict__ if n[0] != "_"]
         for place in range(1, len(starred)):
             starred[place] = names[place % len(names)]
         return home

@@ -14,6 +14,10 @@ _MOST_CYCLES = 96
 _LOWEST_Q10 = 170
 _HIGHEST_Q10 = 6144
 
+# A gust raises speed and power together, which passes for a slope. This much, in simulation.
+_GUSTS_SLOPE_Q8 = 100
+_STRONG_GUSTS_Q10 = 400
+
 # Variances of the height's logarithm.
 _FIRST_DOUBT_Q16 = 24_000
 _FIRM_Q16 = 3000
@@ -77,6 +81,7 @@ class CurveHeight:
                 self._new_block()
             return False
         slope_q8 = (power_sin * speed_sin + power_cos * speed_cos) // (speed >> 8)
+        slope_q8 -= _GUSTS_SLOPE_Q8 * min(gusts, _STRONG_GUSTS_Q10) // _STRONG_GUSTS_Q10
         self._move(slope_q8, max(_GUSTY_BLOCK_Q16 * gusts // clear, _STEADY_BLOCK_Q16))
         self._new_block()
         return True

@@ -83,7 +83,7 @@ def take_sums(shared: "array", sums: "array") -> None:
 
 def _replace_viper() -> None:
     """A simulation then runs what the gates do, and the viper code is collected."""
-    for name in dir(regulator):
+    for name in list(regulator.__dict__):  # dir() would ask its __getattr__ for every known name
         if name[0] == "_" and name[1] != "_" and callable(getattr(regulator, name)):
             _discard(regulator, name)
     regulator.step, regulator.take_sums = step, take_sums
