@@ -1,19 +1,15 @@
 """The village plant through a month of weather and passing faults, with nobody to clear them.
 
-The month runs in pieces of three days. Each begins at midnight with a blank flash, and is compared
-with the same days undisturbed. Finished pieces are kept in out/unattended until a source changes.
+It is compared with the same days undisturbed, and its record with what the plant really did.
 
-    python -m bench.unattended [--pieces 1 2 ...] [--released] [--short] [--jobs N]
+    python -m bench.unattended [--days FIRST LAST] [--released] [--short]
 """
 
 import argparse
 import dataclasses
-import hashlib
-import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,18 +18,18 @@ from bench import _mishaps
 from bench._mishaps import DAY, DAYS, Mishap
 from bench.fault_table import BAND, MOST_AMPS, MOST_INPUT_VOLTS, MOST_VOLTS
 from bench.water import DTU, MOST_STARTS
+from duoboost.control.readings import TICK_MS
 from duoboost.control.safety import faults
+from duoboost.totals import COUNTERS
 from duoboost_hil.running.simulation import simulate
 from duoboost_hil.scenario import Scenario, parse_scenario
 from duoboost_hil.targets import Target
 from duoboost_hil.targets.in_process import PythonTarget
 from tools.outside_data import DATA
 
-ROOT = Path(__file__).parents[1]
-KEPT = ROOT / "out" / "unattended"
-SEED, PIECE_DAYS, FIRST_SOC = 1, 3, 0.3
-PIECES = DAYS // PIECE_DAYS
-TARGET, FLOOR = 0.95, 0.2
+SEED, FIRST_SOC = 1, 0.3
+TARGET, FLOOR, RECORD_ERROR = 0.95, 0.2, 0.02
+FLOW_METER = {"instruments": {"flow_pulses": 450}}
 LONGEST_STOP = faults.LONGEST_WAIT_S
 SETTLING = 1.0  # s after a fault, for which the bus may still be out of its band
 GREENSBORO = {"file": "pvlib:723170TYA.CSV"}
@@ -41,7 +37,7 @@ _STOPPING = np.array([bool(each.stops) or each.name == "ro_lockout" for each in 
 
 
 @dataclass(frozen=True)
-class Piece:
+class Period:
     weather: dict[str, Any]
     start: float  # s into the month
     span: float
@@ -60,6 +56,7 @@ class Piece:
         days = {"start": f"{year}04-{day + 1:02} {hour:02}:00", "span": self.span}
         broken, inputs = _mishaps.tables(mishaps)
         table = {"preset": "village", "rate": "slow", "weather": self.weather | days}
+        table["plant"] = FLOW_METER
         table |= {"fault": broken, "inputs": inputs | {"battery_soc": FIRST_SOC}}
         return parse_scenario(table, "unattended", DATA / "weather")
 
@@ -74,6 +71,7 @@ class Outcome:
     soc: float = 1.0
     starts: int = 0  # the most in any hour
     stopped: float = 0.0  # s: the longest that a fault stayed in force with no cause present
+    record: dict[str, float] = dataclasses.field(default_factory=dict)  # its relative errors
 
     def broken(self) -> list[str]:
         held = {
@@ -82,6 +80,7 @@ class Outcome:
             "battery": self.soc >= FLOOR,
             "starts": self.starts <= MOST_STARTS,
             "stays stopped": self.stopped <= LONGEST_STOP,
+            "record": all(abs(error) <= RECORD_ERROR for error in self.record.values()),
         }
         return [name for name, good in held.items() if not good]
 
@@ -90,8 +89,11 @@ def measure(scenario: Scenario, mishaps: list[Mishap], target: Target) -> Outcom
     """The times of `mishaps` are left out, whether or not the scenario has them."""
     found, starts, was_running, water, free_at = Outcome(), [], 0.0, 0.0, 0.0
     stages = {"pv": scenario.plant.bus.pv_stages, "wind": scenario.plant.bus.wind_stages}
+    truth = {"pv": 0.0, "wind": 0.0}
     for block in simulate(scenario, target):
         run = block.columns
+        for name in stages:
+            truth[name] += float(run[f"{name}_power"].sum()) * TICK_MS / 3.6e6
         time, running = run["time"], run["pump_running"]
         sound, settled = np.ones(len(time), bool), running > 0
         for each in mishaps:
@@ -112,77 +114,59 @@ def measure(scenario: Scenario, mishaps: list[Mishap], target: Target) -> Outcom
         was_running, water, free_at = running[-1], run["water"][-1], free[-1]
     in_an_hour = np.searchsorted(starts, np.add(starts, 3600)) - np.arange(len(starts))
     found.starts = int(in_an_hour.max(initial=0))
+    if isinstance(target, PythonTarget) and scenario.duration >= 7 * DAY:  # or one reset is 2%
+        kept = dict(zip(COUNTERS, target.lockstep.memory.totals.lifetime(), strict=True))
+        truth["water"] = 1000 * water
+        found.record = {name: kept[name] / value - 1 for name, value in truth.items()}
     return found
 
 
-def _kept_as(*job: object) -> Path:
-    digest = hashlib.sha256(repr(job).encode())
-    for folder in ("firmware", "sim", "hil", "bench"):
-        for path in sorted((ROOT / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return KEPT / f"{digest.hexdigest()[:16]}.json"
-
-
-def run_piece(piece: Piece, disturbed: bool, released: bool) -> Outcome:
+def run_period(period: Period, disturbed: bool, released: bool = False) -> Outcome:
     from bench._release import ReleasedTarget
 
-    path = _kept_as(piece, disturbed, released)
-    if path.exists():
-        return Outcome(**json.loads(path.read_text()))
-    mishaps = piece.mishaps()
+    mishaps = period.mishaps()
     target = ReleasedTarget() if released else PythonTarget()
-    found = measure(piece.scenario(mishaps if disturbed else []), mishaps, target)
-    KEPT.mkdir(parents=True, exist_ok=True)
-    path.with_suffix(".part").write_text(json.dumps(dataclasses.asdict(found)))
-    path.with_suffix(".part").replace(path)
-    return found
+    return measure(period.scenario(mishaps if disturbed else []), mishaps, target)
 
 
-def judge(pieces: list[Piece], released: bool = False, jobs: int | None = None) -> bool:
-    print(f"Simulation at the slow rate, on {pieces[0].weather['file']}.")
-    titles = ("faults", "m³", "of sound", "bus, V", "pumping, V", "input, V", "input, A")
+def judge(period: Period, released: bool = False) -> bool:
+    with ProcessPoolExecutor() as pool:
+        runs = [pool.submit(run_period, period, each, released) for each in (True, False)]
+        found, sound = (run.result() for run in runs)
+    kinds = [each.kind for each in period.mishaps()]
     print(
-        f"{'days':8}" + "".join(f"{x:>12}" for x in (*titles, "least soc", "starts/h", "stop, s"))
+        f"Simulation at the slow rate: {period.span / DAY:.3g} days of {period.weather['file']}, "
+        f"with {len(kinds)} faults, of which {kinds.count('reset')} are resets.\n"
+        f"  water: {found.water:.1f} m³, {found.water / sound.water:.1%} of the same days "
+        f"undisturbed (target {TARGET:.0%})\n"
+        f"  bus: {found.bus:.1f} V at most; {found.band[0]:.1f} to {found.band[1]:.1f} V while "
+        "pumping with no fault present\n"
+        f"  inputs: {found.input_volts:.1f} V, {found.input_amps:.1f} A a stage; least charge "
+        f"{found.soc:.3f}; {found.starts} starts in an hour\n"
+        f"  longest stop after its cause had gone: {found.stopped:.0f} s"
     )
-    made, possible, safe = 0.0, 0.0, True
-    with ProcessPoolExecutor(jobs) as pool:
-        runs = [[pool.submit(run_piece, x, y, released) for y in (True, False)] for x in pieces]
-        for piece, pair in zip(pieces, runs, strict=True):
-            found, sound = (run.result() for run in pair)
-            made, possible = made + found.water, possible + sound.water
-            safe = safe and not found.broken()
-            cells = (
-                *(len(piece.mishaps()), f"{found.water:.2f}", f"{found.water / sound.water:.1%}"),
-                *(f"{found.bus:.1f}", "{:.1f}-{:.1f}".format(*found.band)),
-                *(f"{found.input_volts:.1f}", f"{found.input_amps:.1f}", f"{found.soc:.3f}"),
-                *(found.starts, f"{found.stopped:.0f}"),
-            )
-            days = f"{piece.start // DAY + 1:.0f}-{-(-(piece.start + piece.span) // DAY):.0f}"
-            notes = [f"SHORT: {name}" for name in found.broken()]
-            print(f"{days:8}" + "".join(f"{cell:>12}" for cell in cells), *notes, flush=True)
-    print(
-        f"{made:.1f} m³ in {sum(piece.span for piece in pieces) / DAY:g} days, which is "
-        f"{made / possible:.1%} of the same days undisturbed (target {TARGET:.0%})."
-    )
-    return safe and made / possible >= TARGET
+    for name, error in found.record.items():
+        print(f"  the record's {name}: {error:+.2%} from the plant's (within {RECORD_ERROR:.0%})")
+    for name in found.broken():
+        print(f"SHORT: {name}")
+    return not found.broken() and found.water / sound.water >= TARGET
 
 
-def _month(numbers: list[int]) -> list[Piece]:
+def days(first: int, last: int) -> Period:
     weather = DTU if (DATA / "weather" / DTU["file"]).exists() else GREENSBORO
-    return [Piece(weather, (n - 1) * PIECE_DAYS * DAY, PIECE_DAYS * DAY) for n in numbers]
+    return Period(weather, (first - 1) * DAY, (last - first + 1) * DAY)
 
 
 def main() -> bool:
-    return judge(_month(list(range(1, PIECES + 1))))
+    return judge(days(1, DAYS))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="A month of passing faults, or a part of it.")
-    every = list(range(1, PIECES + 1))
-    parser.add_argument("--pieces", type=int, nargs="+", choices=every, default=every)
+    every = range(1, DAYS + 1)
+    parser.add_argument("--days", type=int, nargs=2, choices=every, default=(1, DAYS), metavar="N")
     parser.add_argument("--released", action="store_true", help="run the firmware of 0.1.0")
     parser.add_argument("--short", action="store_true", help="one day's light, on pvlib's weather")
-    parser.add_argument("--jobs", type=int, choices=range(1, 65), metavar="N")
     given = parser.parse_args()
-    chosen = [Piece(GREENSBORO, 4 * 3600, 16 * 3600)] if given.short else _month(given.pieces)
-    sys.exit(0 if judge(chosen, given.released, given.jobs) else 1)
+    chosen = Period(GREENSBORO, 8 * 3600, 12 * 3600) if given.short else days(*sorted(given.days))
+    sys.exit(0 if judge(chosen, given.released) else 1)

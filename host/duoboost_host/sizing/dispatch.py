@@ -9,6 +9,7 @@ import pandas as pd
 from duoboost.control.ro.load_rule import STRATEGIES, load_range
 from duoboost.settings import defaults
 from duoboost_host.sizing import loads
+from duoboost_host.sizing.diversion import diversion
 from duoboost_host.sizing.engine import DESIGN, TOTALS, Rules, run_designs
 from duoboost_host.sizing.study import Study
 from duoboost_host.sizing.supply import YEAR_HOURS, Supply
@@ -58,6 +59,7 @@ def make_rules(study: Study, hours: float) -> Rules:
         second_bank=float(storage.second_bank),
         diesel_full_load=study.sizing.diesel.full_load,
         water_demand=study.water_demand / 24,
+        diverted_hours=diversion(study, min_load(study)).hours_a_start,
     )
 
 
@@ -73,8 +75,9 @@ def _packed(study: Study, designs: Columns) -> np.ndarray:
     rated = loads.rated_power(study.sizing.load, study.plant.ro)
     packed["load"] = designs["ro_kw"] / rated if study.makes_water else 1
     strategies = designs["strategy"]
+    least = max(min_load(study), diversion(study, min_load(study)).least_load)
     for index, name in enumerate(STRATEGIES):
-        minimum, step = load_range(index, _WHOLE, round(min_load(study) * _WHOLE))
+        minimum, step = load_range(index, _WHOLE, round(least * _WHOLE))
         packed["minimum"][strategies == name] = minimum / _WHOLE
         packed["step"][strategies == name] = step / _WHOLE
     return packed
@@ -125,6 +128,7 @@ def operate(
         **shares,
         "tank_m3": total["tank"],
         "short_m3": year["water_short"],
+        "diverted_m3": year["diverted"],
     }
 
 

@@ -24,7 +24,7 @@ DESIGN = np.dtype([(name, "f8") for name in (*_SIZES, "diesel_start", "minimum",
 # water demand needs, and the water that is missing at the end.
 TOTALS = (
     "load", "water", "hydro", "diesel", "charged", "discharged", "second_bank", "spilled",
-    "full_hours", "part_hours", "assisted_hours", "backup_hours", "diesel_hours",
+    "full_hours", "part_hours", "assisted_hours", "backup_hours", "diesel_hours", "diverted",
     "stored", "tank", "water_short",
 )  # fmt: skip
 
@@ -45,6 +45,7 @@ class Rules(NamedTuple):
     second_bank: float
     diesel_full_load: bool
     water_demand: float  # m³/h
+    diverted_hours: float = 0.0  # of the rated flow, at each start
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -147,7 +148,7 @@ def _run_design(
     running = False
     used = water = hydro = diesel = stored = discharged = from_second = unused = 0.0
     full = part = assisted = backup = on_diesel = 0.0
-    short = deepest = drawn_down = tank = 0.0
+    short = deepest = drawn_down = tank = diverted = 0.0
 
     for t in range(len(pv)):
         from_river = min(design.hydro, river[t])
@@ -161,6 +162,7 @@ def _run_design(
         # The dregs keep 1.2 // 0.4 at three trains, as it is in the firmware's whole numbers.
         load = _load_rule(available + _DREGS, rated, least, design.step * rated, usable)
 
+        starts = 0.0 if running else 1.0
         if available >= least:
             running, flow, spare = True, _water(table, design, load, rated), available - load
             offered = min(spare, power)
@@ -179,6 +181,7 @@ def _run_design(
                 gained = offered * stored_per_kw
                 more = _cycling_share(rules, idle, gained, needed, lacking, room.first)
                 running, share, idle = more > 0.0, share + more, idle - more
+                starts = max(starts, 1.0 if running else 0.0)
             if share > 0.0:
                 load, flow = load + share * least, flow + share * least_flow
                 discharged += share * (least - available)
@@ -190,6 +193,9 @@ def _run_design(
         if offered > 0.0:
             held, took = _filled(held, room, offered * stored_per_kw)
             stored += took
+        if starts:
+            salty = min(flow, table[-1] * rules.diverted_hours / hours)
+            flow, diverted = flow - salty, diverted + salty * design.load
         flow *= design.load
         used, water, hydro, unused = used + load, water + flow, hydro + from_river, unused + spare
         if rules.water_demand > 0.0:  # the sequent-peak method of sizing a reservoir
@@ -206,6 +212,7 @@ def _run_design(
         used * hours, water * hours, hydro * hours, diesel * hours, charged, discharged * hours,
         from_second * rules.discharge_efficiency, max(unused * hours - charged, 0.0),
         full * hours, part * hours, assisted * hours, backup * hours, on_diesel * hours,
+        diverted * hours,
         held.first + held.second - start * design.battery, tank * hours, short * hours,
     )  # fmt: skip
 

@@ -10,8 +10,8 @@ from duoboost.control.safety.alarms import Alarms
 
 # Per cent of the limit. The first two leave room for the probe's error.
 _DIVERTS = 97
-_KEEPS = 95
-_SPEEDS_UP = 90
+KEEPS = 95
+SPEEDS_UP = 90
 _SLOWS = 75
 
 _LOAD_STEP = 50
@@ -54,7 +54,7 @@ class SaltWatch:
                 self._waste(faults.CONDUCTIVITY_SENSOR)
                 self._alarms.report(faults.CONDUCTIVITY_SENSOR, faults.NOTICE)
             return False
-        self._good = salinity < self._limit * (_DIVERTS if self._good else _KEEPS)
+        self._good = salinity < self._limit * (_DIVERTS if self._good else KEEPS)
         if self._load.working():
             if not self._good and load > self._minimum - _LOAD_STEP:
                 self._waste(faults.SALTY_WATER)
@@ -87,7 +87,7 @@ class SaltWatch:
     def _choose_least(self, salinity: int, load: int) -> None:
         falling = not self._looked or salinity < self._looked - self._looked // 50
         self._looked, minimum = salinity, self._minimum
-        if salinity > self._limit * _SPEEDS_UP:
+        if salinity > self._limit * SPEEDS_UP:
             if not falling and load > minimum - _LOAD_STEP:
                 self.keep_above(min(max(load, minimum) + _LOAD_STEP, RATED))
         elif self.least and salinity // minimum * max(load, minimum) < self._limit * _SLOWS:
