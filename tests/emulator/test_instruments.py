@@ -16,7 +16,7 @@ from duoboost_hil.emulator import CLOCK_HZ, EmulatedConverter, commission
 from duoboost_host.monitoring.stream import Stream
 from tests.emulator.setups import repl, scenario
 
-pytestmark = pytest.mark.emulator
+pytestmark = [pytest.mark.emulator, pytest.mark.thorough]
 
 PLANT = scenario("""
 rate = "fast"
@@ -63,7 +63,8 @@ def test_with_every_option_it_reads_them_keeps_time_and_writes_under_a_running_p
     assert share <= 0.3 and not health.late_duties
     truth = board._rig.value
     assert read["salinity"] == pytest.approx(truth("product_salinity"), rel=0.1)
-    assert read["ro_flow"] == pytest.approx(1000 * truth("ro_flow"), rel=0.06)
+    pulses = 2e7 * (truth("water") + truth("water_diverted"))  # less those of the last second
+    assert pulses - 2e7 * truth("ro_flow") * 1.2 / 3600 < read["flow_pulses"] < 1.01 * pulses
     for name, tolerance in (("ro_pressure", 0.05), ("heatsink_temperature", 0.03)):
         assert read[name] == pytest.approx(truth(name), rel=tolerance)
     assert read["battery_voltage"] == pytest.approx(truth("battery_voltage"), rel=0.005)
@@ -86,7 +87,6 @@ def test_with_every_option_it_reads_them_keeps_time_and_writes_under_a_running_p
     assert (str(day.date), day.sums.starts) == ("2027-01-01", 1)
 
 
-@pytest.mark.thorough
 def test_a_cut_in_any_write_of_a_days_row_loses_at_most_that_row(pico, tmp_path):
     load = "from duoboost.hardware import day_files as d\n"
     before = tmp_path / "before.flash"

@@ -58,7 +58,7 @@ class Wiring:
         self._address, self._halves, self._beat_at = 0, 0, -1e9
         self.next_event = 0.0
         self.fault_pulled_low = False  # as by a guard, but with the gates' wires left alone
-        self.duties = [0.0, 0.0]
+        self.duties, self.instrument_codes = [0.0, 0.0], [0, 0, 0, 0]
         self.bus, self.gated = [], []  # for each period: volts, and whether a gate had a pulse
 
     def _blocked(self):
@@ -80,6 +80,12 @@ class Wiring:
     def pins_let_go(self):
         levels, select = self.silicon.levels, self._description["multiplexer"]
         self._address = sum(levels.get(pin, 0) << bit for bit, pin in enumerate(select))
+
+    def word(self):
+        """Of the plant's slow inputs."""
+        word = int(self.rig.readings[-1])
+        self.instrument_codes[word >> 12 & 3] = max((word >> 14) - 1, 0)
+        return word
 
     def code_on(self, pin):
         sensors = self._sensors

@@ -191,6 +191,34 @@ def _machine(cpu, rtc_memory):
         def deinit(self):
             cpu.alarm, cpu.period = float("inf"), 0.0  # calls that were queued still come
 
+    class SoftI2C:
+        """An ADS1115 is on it. Each transfer is one C call, of about 3 µs a bit."""
+
+        def __init__(self, scl, sda, *, freq, timeout):
+            self._config, self._done_at = b"\x85\x83", 0
+
+        def _transfer(self, address, count):
+            cpu.stall(27 * count)
+            if address != 0x48 or not silicon.world.word() >> 14:
+                raise OSError(19)
+
+        def writeto_mem(self, address, register, data):
+            self._transfer(address, 4)
+            assert register == 1
+            self._config, self._done_at = bytes(data), silicon.now + 68_750
+
+        def readfrom_mem_into(self, address, register, buffer):
+            self._transfer(address, 5)
+            high, low = self._config
+            if register:
+                buffer[:] = bytes([high & 0x7F if silicon.now < self._done_at else high, low])
+            else:
+                buffer[:] = silicon.world.instrument_codes[high >> 4 & 3].to_bytes(2, "big")
+
+    def counter(unit, source, *, filter_ns):
+        assert filter_ns <= 12_787  # 1023 cycles of 80 MHz
+        return SimpleNamespace(value=lambda: silicon.world.word() >> 2 & 1023)
+
     def start_task_watchdog(timeout):
         interrupt = silicon.watchdog["CONFIG0"] & ~f["TIMG_WDT_STG0"]
         interrupt |= f["TIMG_WDT_EN"] | placed(1, f["TIMG_WDT_STG0"])
@@ -226,6 +254,8 @@ def _machine(cpu, rtc_memory):
         freq=lambda hertz=None: setattr(cpu, "hertz", hertz) if hertz else cpu.hertz,
         reset=lambda: silicon.reset("software"),
         time_pulse_us=time_pulse_us,
+        SoftI2C=SoftI2C,
+        Counter=counter,
         idle=lambda: cpu.compute(20),
     )
 
