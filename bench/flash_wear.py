@@ -28,7 +28,7 @@ controller, platform = Controller(settings.defaults()), Platform()
 memory = Memory(controller, platform)
 for code in range(1, len(faults.FAULTS)):
     controller.alarms.report(code)
-for _ in range(32):
+for _ in range(40):
     controller.alarms.history.add(1, 1 << 29, False)
 memory.save()
 """

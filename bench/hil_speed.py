@@ -79,7 +79,7 @@ def _python_target() -> list[bool]:
     theirs = _timed(lambda: spice.closed_loop(Stage(), loop, supply, 424e-6, 400, SPICE_SECONDS))
     ahead = theirs / SPICE_SECONDS / ours
     return [
-        _report(f"python, input steps: {1 / ours:.0f} times real time (target 20)", ours <= 0.05),
+        _report(f"python, input steps: {1 / ours:.0f} times real time (target 40)", ours <= 1 / 40),
         _report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
         _report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
     ]

@@ -9,6 +9,6 @@ emulator: $(READY)
 
 test-emulator: emulator
 	tools/require qemu-xtensa:qemu-user
-	$(BIN)/pytest -m emulator -n 2 --dist loadfile tests/emulator
+	$(BIN)/pytest -m "emulator and not thorough" -n 2 --dist worksteal tests/emulator
 
 bench: emulator

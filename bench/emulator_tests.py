@@ -1,0 +1,9 @@
+"""The emulator's tests that are too long for CI."""
+
+import subprocess
+import sys
+
+
+def main() -> bool:
+    command = [sys.executable, "-m", "pytest", "-m", "thorough", "-n", "2", "tests/emulator"]
+    return not subprocess.run(command).returncode
