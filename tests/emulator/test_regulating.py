@@ -22,7 +22,7 @@ def test_the_bus_holds_two_percent_through_the_input_steps(pico):
 
     supply, bus = board.trace("pv_voltage", after=0.9), board.trace("bus_voltage", after=0.9)
     print(f"bus {bus.min():.1f} to {bus.max():.1f} V")
-    assert supply.min() < 15.1 and supply.max() > 39.9
+    assert supply.min() < 15.1 and supply.max() > 39.8  # less the drop in its leads
     assert bus.min() >= 196 and bus.max() <= 204
     assert board.trace("bus_voltage").max() < 210
 

@@ -50,7 +50,12 @@ def _conductivity(bench: Bench) -> None:
         "or in a standard solution.",
     )
     truth = float(bench.dialogue.ask("conductivity"))
-    reading = _read(bench, "salinity", 10) / float(bench.progress.found["salinity_factor"])
+    salinity = _read(bench, "salinity", 5)
+    for _ in range(12):  # a probe settles slowly
+        before, salinity = salinity, _read(bench, "salinity", 5)
+        if abs(salinity - before) < 0.005 * salinity:
+            break
+    reading = salinity / float(bench.progress.found["salinity_factor"])
     ratio = _ratio("conductivity", reading, truth, 0.25, "its range in the board file")
     _store(bench, "conductivity_range", lambda full: full * ratio)
 

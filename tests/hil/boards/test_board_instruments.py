@@ -37,7 +37,7 @@ def test_a_sensor_of_half_a_volt_to_four_and_a_half_is_scaled_by_its_divider(tmp
         ("scl = 3", "scl = 2", "both on GPIO 2"),
         ("pin = 1, pulses", "pin = 0, pulses", "odd pin"),
         ("scl = 3", "scl = 1", "both on GPIO 1"),
-        ("zero = 0.6, volts = 3 }  # µS", "volts = 5 }  # µS", "ends at 3.3 V"),
+        ("zero = 0.6, volts = 3 }  # uS", "volts = 5 }  # uS", "ends at 3.3 V"),
         ("\nconductivity =", "\n# ", "needs a probe"),
         ("range = 2000", "range = 900", "beyond conductivity_range"),
         ("range = 25,", "range = 10,", "beyond pressure_range"),

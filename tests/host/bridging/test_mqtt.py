@@ -181,7 +181,7 @@ def test_with_it_only_two_plain_fresh_commands_are_obeyed(plant, tmp_path):
 
 def test_a_wrong_password_ends_it_and_a_right_one_comes_from_a_file_or_the_environment(tmp_path):
     users, secret = tmp_path / "users", tmp_path / "secret.txt"
-    subprocess.run([program("mosquitto_passwd"), "-cb", users, "ro", "sält y"], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "ro", "sält y"], check=True)
     secret.write_bytes("sält y\r\n".encode("utf-8-sig"))
     with Mosquitto(tmp_path, f"password_file {users}") as broker:
         login = [

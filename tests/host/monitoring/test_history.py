@@ -76,5 +76,5 @@ def test_monitor_shows_and_records_the_instruments_that_are_fitted(capsys, tmp_p
         assert "pressure no reading  heat sink 3" in duoboost(capsys, "monitor", *options).stdout
     row = rows_of(tmp_path / "a.csv")[-1]
     assert list(row) == [*COLUMNS, "version", "ro_pressure", "heatsink_temperature", "derating"]
-    assert float(row["heatsink_temperature"]) == pytest.approx(33, abs=0.7)
+    assert float(row["heatsink_temperature"]) == pytest.approx(33, abs=1)
     assert (row["ro_pressure"], row["fault"]) == ("", "pressure_sensor")

@@ -22,7 +22,7 @@ def test_they_are_read_with_no_late_tick_and_a_write_leaves_the_pump_running():
     for train in ("train_1", "train_2", "train_3"):
         del description["outputs"][train]
     description["instruments"] = {"sda": 10, "scl": 11, "flow_meter": 12}
-    quick = {"ro_start_delay": 0, "ro_ramp_time": 0.3}
+    quick = {"ro_start_delay": 0, "ro_ramp_time": 0.3, "ro_strategy": "constant"}
     with Board("esp32-s3", PLANT, stored=quick, description=description) as board:
         board.run(3.2)
         link, rig = board.remote.link, board.wiring.rig
