@@ -7,7 +7,8 @@ index. The firmware then needs no floats, which differ between chips and desktop
 
 class Setting:
     # Most rows keep these, and on a board each attribute of a row takes heap.
-    meaning = ""
+    meaning = unit = ""
+    default = low = 0
     step = 1
     choices: tuple[str, ...] = ()
 
@@ -15,10 +16,13 @@ class Setting:
         self, name: str, unit: str, default: float, low: float, high: float, meaning: str
     ) -> None:
         self.name = name
-        self.unit = unit
-        self.default = round(default * 1000)
-        self.low = round(low * 1000)
         self.high = round(high * 1000)
+        if unit:
+            self.unit = unit
+        if default:
+            self.default = round(default * 1000)
+        if low:
+            self.low = round(low * 1000)
         if meaning:
             self.meaning = meaning
 

@@ -21,13 +21,16 @@ def _prose(tree: ast.Module) -> Iterator[Edit]:
 
 
 def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
-    """Imports for type checkers, and stand-ins for what MicroPython's compiler knows by name."""
+    """Imports for type checkers, stand-ins for MicroPython's built-ins, and the desk's old names."""
     for node in tree.body:
         match node:
             case ast.If(ast.Name("TYPE_CHECKING"), _, []) | ast.ImportFrom("duoboost.viper"):
                 yield node, "pass"
-            case ast.Assign([ast.Name("TYPE_CHECKING")]):
+            case ast.Assign([ast.Name("TYPE_CHECKING")]) | ast.ClassDef("_Finder"):
                 yield node, "pass"
+            case ast.Assign([ast.Name("_TABLE")], ast.Constant(str(moves)) as text):
+                own = [row for row in moves.splitlines() if not row.startswith("duoboost_")]
+                yield text, repr("\n".join(own))
 
 
 def _shared_strings(tree: ast.Module) -> Iterator[Edit]:

@@ -33,7 +33,7 @@ def test_gains_that_are_off_are_measured_and_stored(tmp_path):
     link = Link(Wire(board), "the board")
     for powered in (False, True):
         meters = work(link, Wiring(controller_powered=powered, solution=1000))
-    board.advance(12)
+    board.advance(20)
     read = read_instruments(link)
     assert read["salinity"] == pytest.approx(500, rel=0.01)
     assert read["battery_voltage"] == pytest.approx(meters["battery"], rel=0.001)
