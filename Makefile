@@ -21,7 +21,7 @@ test: lint
 	$(BIN)/pytest -n auto --dist worksteal
 
 test-install: $(READY)
-	$(BIN)/pytest -m packaging
+	$(BIN)/pytest -m packaging -n 2 tests/test_install.py
 
 test-unattended: $(READY)
 	$(BIN)/python -m bench.unattended --short

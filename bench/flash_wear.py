@@ -21,6 +21,7 @@ import os, rp2, vfs
 from duoboost import settings
 from duoboost.control.safety import faults
 from duoboost.controller import Controller
+from duoboost.hardware import day_files
 from duoboost.hardware.storage import Record
 from duoboost.memory import Memory
 from duoboost.platform import Platform
@@ -31,14 +32,20 @@ for code in range(1, len(faults.FAULTS)):
 for _ in range(40):
     controller.alarms.history.add(1, 1 << 29, False)
 memory.save()
+Record("/memory").save(platform.load_memory())
+with open("/memory.a", "rb") as file:
+    largest, day = file.read() + bytes(300), 0  # with room for long counts, and the instruments
 """
-# A start mounts the file system, which then picks a new place to allocate from.
+# A start mounts the file system, which then picks a new place to allocate from. The bytes
+# are written as `Record` writes them, without the time that it takes to make them.
 _START = f"""
 vfs.umount("/")
 vfs.mount(vfs.VfsLfs2(rp2.Flash(), progsize=256), "/")
-record = Record("/memory")
-for _ in range({WRITES_A_START}):
-    record.save(platform.load_memory())
+for write in range({WRITES_A_START}):
+    with open("/memory." + "ab"[write & 1], "wb") as file:
+        file.write(largest)
+day += 1
+day_files.save(day, memory.totals.row())
 """
 
 

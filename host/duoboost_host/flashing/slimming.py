@@ -21,7 +21,7 @@ def _prose(tree: ast.Module) -> Iterator[Edit]:
 
 
 def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
-    """Imports for type checkers, stand-ins for MicroPython's built-ins, and the desk's old names."""
+    """Imports for type checkers, stand-ins for built-ins, and the desk's old names."""
     for node in tree.body:
         match node:
             case ast.If(ast.Name("TYPE_CHECKING"), _, []) | ast.ImportFrom("duoboost.viper"):
