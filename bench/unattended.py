@@ -153,7 +153,7 @@ def judge(period: Period, released: bool = False) -> bool:
 
 
 def days(first: int, last: int) -> Period:
-    weather = DTU if (DATA / "weather" / DTU["file"]).exists() else GREENSBORO
+    weather = DTU | {"max_gap": 24} if (DATA / "weather" / DTU["file"]).exists() else GREENSBORO
     return Period(weather, (first - 1) * DAY, (last - first + 1) * DAY)
 
 

@@ -25,8 +25,15 @@ def _stops(columns: Columns) -> np.ndarray:
 
 
 class Figures:
-    def __init__(self, setpoint: float, turbines: tuple[str, ...] = (), inertia: float = 0) -> None:
+    def __init__(
+        self,
+        setpoint: float,
+        turbines: tuple[str, ...] = (),
+        inertia: float = 0,
+        tracked: tuple[str, ...] = tuple(_SOURCES),
+    ) -> None:
         """`inertia` is that of all the rotors together, in kg m²."""
+        self._tracked = tracked
         self.faults: list[tuple[float, str]] = []
         self._fault = 0.0
         self._turbines = turbines
@@ -49,6 +56,19 @@ class Figures:
         self._widen("while pumping", bus[columns["pump_running"] > 0])
         self._widen("after start-up", bus[np.searchsorted(time, self._started) :])
         self._widen("over the whole run", bus)
+        if self._tracked:
+            self._sum_sources(columns)
+        self._water, self._diverted = (float(columns[x][-1]) for x in ("water", "water_diverted"))
+        for name, peak in self._peaks.items():
+            self._peaks[name] = float(np.fmax(peak, columns[name].max()))
+        fault = columns["fault"]
+        if fault.any():
+            raised = np.flatnonzero((np.diff(fault, prepend=self._fault) != 0) & (fault != 0))
+            for tick in raised[: _MOST_FAULTS - len(self.faults)]:
+                self.faults.append((float(time[tick]), FAULTS[int(fault[tick])]))
+        self._fault = fault[-1]
+
+    def _sum_sources(self, columns: Columns) -> None:
         stops, released = _stops(columns), self._slowing(columns)
         for source, sums in self._sums.items():
             power, available = columns[f"{source}_power"], columns[f"{source}_available"]
@@ -57,14 +77,6 @@ class Figures:
                 wanted *= columns["dump_power"] == 0
                 self._released[source] += released.sum(), (released * wanted).sum()
             sums += power.sum(), available.sum(), (power * wanted).sum(), (available * wanted).sum()
-        self._water, self._diverted = (float(columns[x][-1]) for x in ("water", "water_diverted"))
-        for name, peak in self._peaks.items():
-            self._peaks[name] = float(np.fmax(peak, columns[name].max()))
-        fault = columns["fault"]
-        raised = np.flatnonzero((np.diff(fault, prepend=self._fault) != 0) & (fault != 0))
-        for tick in raised[: _MOST_FAULTS - len(self.faults)]:
-            self.faults.append((float(time[tick]), FAULTS[int(fault[tick])]))
-        self._fault = fault[-1]
 
     def _slowing(self, columns: Columns) -> np.ndarray:
         time, joules = columns["time"], 0.5 * self._inertia * columns["rotor_speed"] ** 2

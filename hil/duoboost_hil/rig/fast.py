@@ -1,10 +1,12 @@
 """The fast rate: one exchange for each tick of the fast loop, against the dynamic plant."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.extending import intrinsic
 
 from duoboost.control.fast import regulator as r
@@ -127,3 +129,17 @@ def run_compiled(
             b.answer[k] = shared[r.PV_DUTY + k]
         tick(b)
     return False
+
+
+@kernel
+def _run_held(
+    holder: np.ndarray, step: int, shared: np.ndarray, slow_every: int, rows: int, resume: bool
+) -> bool:
+    return run_compiled(holder[0], step, shared, slow_every, rows, resume)
+
+
+def bound_run(bench: Any) -> Callable[..., bool]:
+    """`run_compiled` for this bench, without numba's typing of so large a record at each call."""
+    holder = bench.base.view(np.ndarray)
+    rest = (types.int64, types.int32[::1], types.int64, types.int64, types.boolean)
+    return functools.partial(cast(Any, _run_held).compile((typeof(holder), *rest)), holder)

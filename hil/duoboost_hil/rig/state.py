@@ -14,6 +14,7 @@ from duoboost_hil.signals import ANSWERED, SENT
 from duoboost_sim import plant, sensors
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import kernel_keyed, source_digest
+from duoboost_sim.files.errors import UserError
 from duoboost_sim.stage import Stage
 
 BLOCK = 3000  # ticks. Not a power of two, or the trace's rows would share cache lines
@@ -72,6 +73,11 @@ def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Benc
         for f in scenario.faults
         if f.signal in signals
     ]
+    if len(faults) > sensors.MAX_FAULTS:
+        raise UserError(
+            f"{scenario.name} has {len(faults)} faults of sensors; the limit is "
+            f"{sensors.MAX_FAULTS}. Split the file."
+        )
     scales = sensors.full_scales(spec.sensors, spec.bus.pv_stages, spec.bus.wind_stages)
     wind_speed, soc = _at_start(scenario, "wind_speed"), _at_start(scenario, "battery_soc")
     model = plant.model(spec, source_kinds(scenario), wind_speed, soc, scenario.seed)

@@ -41,7 +41,8 @@ class Run:
         setpoint = self._settings.get("bus_setpoint", defaults()["bus_setpoint"] / 1000)
         turbines = self._fed_by("turbine")
         rotors = getattr(scenario.plant.bus, f"{turbines[-1]}_stages") if turbines else 0
-        self._figures = Figures(float(setpoint), turbines, rotors * scenario.plant.turbine.inertia)
+        inertia, tracked = rotors * scenario.plant.turbine.inertia, self._fed_by("panel", "turbine")
+        self._figures = Figures(float(setpoint), turbines, inertia, tracked)
         self._judges = [Judge(check) for check in (*scenario.checks, ENERGY_BALANCE)]
         self._ticks, self._reached, self._wall_time = 0, 0.0, 0.0
         self._stopped = "the run has not begun"

@@ -1,5 +1,6 @@
 """Closing the loop: a scenario's plant and a target's firmware, in lockstep."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -49,9 +50,9 @@ def _block(bench: state.Bench, rate: str, rows: int) -> Block:
 
 def _named_ticks(bench: state.Bench, rate: str) -> Iterator[Block]:
     """The bench's ticks, up to the first state or fault that this firmware source cannot name."""
-    rows, unknown = int(bench.row), ""
+    rows, unknown, answers = int(bench.row), "", bench.answer_log
     for word, names in (("state", STATES), ("fault", FAULTS)):
-        codes = bench.answer_log[:rows, ANSWERED[rate].index(word)]
+        codes = answers[:rows, ANSWERED[rate].index(word)]
         if (beyond := (codes < 0) | (codes >= len(names))).any():
             rows = int(beyond.argmax())
             unknown = f"{word} {codes[rows]}"
@@ -88,6 +89,7 @@ def _fast(
     frequency, rate = values["pwm_frequency"] // 1000, values["loop_rate"] // 1000
     bench = as_record(state.build(scenario, frequency, 1 / rate, frequency // rate))
     exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
+    close_loop = functools.cache(lambda: fast.bound_run(bench))
 
     def run(rows: int) -> None:
         if not bench.ticks:
@@ -98,7 +100,7 @@ def _fast(
         lockstep, resume = target.lockstep, False
         shared = np.frombuffer(lockstep.controller.shared, np.int32)
         step, every = target.compiled_step(), lockstep.periods_a_tick
-        while resume := fast.run_compiled(bench, step, shared, every, rows, resume):
+        while resume := close_loop()(step, shared, every, rows, resume):
             lockstep.run_slow_loop()
 
     return bench, run

@@ -21,7 +21,7 @@ from duoboost_sim.spec import PlantSpec, override, preset, read_plant
 VERSION = 1
 MAX_DURATION = {"fast": 3600.0, "slow": 366 * 86400.0}
 MAX_CHECKS = 1000
-MAX_FAULTS = 100
+MAX_FAULTS = 200
 MAX_TRACE_ROWS = 10_000_000
 _USUAL_TICK = {"fast": 1 / 18_000, "slow": 0.1}
 _FINEST_DEFAULT_INTERVAL = {"fast": 0.0005, "slow": 0.1}
