@@ -20,7 +20,7 @@ from duoboost_host.flashing.folded_numbers import (
     table_source,
     with_look_up,
 )
-from duoboost_host.flashing.short_names import SharedNames, shared_names, shortened
+from duoboost_host.flashing.short_names import SharedNames, shared_names, short_globals, shortened
 from duoboost_host.flashing.slimming import slimmed
 from duoboost_sim.files.errors import UserError
 
@@ -108,6 +108,8 @@ def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: 
     text = folded(module_name(source), text, numbers)
     # A boot.py may hook into the main loop's methods.
     text = slimmed(shortened(text, shared, methods=source.stem != "main_loop"))
+    if source.stem != "machine_code":  # whose code `make bench` reaches by name
+        text = short_globals(text)
     return with_look_up(text + "\n") if module_name(source) in _offered(numbers) else text
 
 
@@ -141,7 +143,8 @@ def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
         text, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         for name, source in texts_for_the_board(target.architecture.startswith("arm")).items():
             text.write_text(source, encoding="utf-8")
-            short = "/".join(name.split("/")[-2:])  # for tracebacks; it stays in the heap
+            # For tracebacks. The board keeps this name already, as it would not a file's.
+            short = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             run = subprocess.run(
                 [*command, "-s", short, "-o", output, text], capture_output=True, text=True
             )

@@ -99,6 +99,29 @@ def _arguments(function: ast.FunctionDef, shared: frozenset[str]) -> Iterator[Ed
             yield from ((node, short) for node in uses if node.id == argument.arg)
 
 
+def short_globals(source: str) -> str:
+    """The private names of a module, unless something there might reach one by other means."""
+    tree = ast.parse(source)
+    nodes = list(ast.walk(tree))
+    functions = [x for x in tree.body if isinstance(x, ast.FunctionDef) and not x.decorator_list]
+    assigned = [x for node in tree.body if isinstance(node, ast.Assign) for x in node.targets]
+    own = {x.name for x in functions} | {x.id for x in assigned if isinstance(x, ast.Name)}
+    for node in nodes:
+        match node:
+            case ast.Constant(str(name)) | ast.arg(name):
+                own.discard(name)
+            case ast.Global(names):
+                own -= set(names)
+            case ast.FunctionDef(name) if node not in functions:
+                own.discard(name)
+    uses = [node for node in nodes if isinstance(node, ast.Name)]
+    spare = _spare([*(x.id for x in uses), *(x.arg for x in nodes if isinstance(x, ast.arg))])
+    short = {name: next(spare) for name in sorted(own) if _private(name)}
+    edits: list[Edit] = [(node, short[node.id]) for node in uses if node.id in short]
+    edits += [(_word(x, len("def "), x.name), short[x.name]) for x in functions if x.name in short]
+    return edited(source, edits)
+
+
 def shortened(source: str, shared: SharedNames, methods: bool = True) -> str:
     """In a module with an `__all__`, the arguments of public functions keep their names."""
     tree = ast.parse(source)

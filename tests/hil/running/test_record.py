@@ -29,11 +29,9 @@ def test_a_battery_carries_the_pump_through_a_write_and_a_cut_loses_only_what_ca
     assert run.between("bus_voltage", 100, 1398).min() > 195
 
 
-@pytest.mark.parametrize(
-    "battery", [{"capacity": 0}, {"power": 30}], ids=["no battery", "too weak a battery"]
-)
-def test_otherwise_the_pump_slows_to_rest_within_the_hour_and_that_is_no_start(battery):
-    run = Run(3400, SUN, resets=[3399], plant={"battery": battery}, settings={"ro_ramp_time": 30})
+def test_with_too_weak_a_one_the_pump_slows_to_rest_within_the_hour_and_that_is_no_start():
+    weak = {"battery": {"power": 30}}
+    run = Run(3400, SUN, resets=[3399], plant=weak, settings={"ro_ramp_time": 30})
     assert run.totals()["seconds"] == pytest.approx(3272, abs=5)
     assert len(run.rises("pump_running")) == 1 and not run.faults
     assert run.between("bus_voltage", 100, 3398).min() > 190

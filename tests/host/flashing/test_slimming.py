@@ -9,7 +9,7 @@ import pytest
 from duoboost_hil.targets.unix_port import environment, interpreter
 from duoboost_host.flashing.compiler import module_name, sources, texts_for_the_board
 from duoboost_host.flashing.folded_numbers import folded, numbers_of
-from duoboost_host.flashing.short_names import shared_names, shortened
+from duoboost_host.flashing.short_names import shared_names, short_globals, shortened
 from duoboost_host.flashing.slimming import slimmed
 
 TEXTS = {module_name(source): source.read_text() for source in sources()}
@@ -113,3 +113,8 @@ def test_every_folded_number_is_what_its_module_really_holds():
         if not module.startswith("duoboost.hardware"):
             held = vars(importlib.import_module(module))
             assert {name: held[name] for name in found} == found
+
+
+def test_a_modules_private_names_are_shortened_clear_of_its_other_names():
+    text = "_ROWS = (1,)\n_KEPT = 2\ndef _sum(_a): return _sum(_ROWS), '_KEPT'\npublic = _sum\n"
+    assert short_globals(text) == text.replace("_ROWS", "_b").replace("_sum", "_c")

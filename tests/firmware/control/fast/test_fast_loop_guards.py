@@ -311,3 +311,13 @@ def test_saturated_sensor_trips_though_offsets_put_the_level_past_its_range(sett
         loop.shared[slot] = 4095
     loop.run(12)
     assert loop.shared[r.TRIPS] == trip
+
+
+@each_input
+def test_the_rebound_after_a_skipped_pulse_does_not_pass_for_a_source_that_charges(c):
+    def duties(rise):
+        loop = switching()
+        return [loop.input(c, voltage=25 + n * rise, current=15.5) > 0 for n in range(3)]
+
+    assert duties(0.1) == [False, False, False]
+    assert duties(0.5) == [False, True, True]
