@@ -161,7 +161,7 @@ class SelfTest(selftest.SelfTest):
         job = array("I", (_PIN_LEVELS, MICROSECONDS, address_of(wires.LEASE)))
         job.extend(array("I", (pin_control(pins[0]), pin_control(pins[-1]), wires.SWITCHING)))
         job.extend(array("I", (HELD_LOW, sum([1 << pin for pin in pins]), fed, end)))
-        edges = array("I", bytes(8 * _MOST_EDGES))
+        edges = array("I", range(2 * _MOST_EDGES))
         self.refuse_if_live(self._scanned)
         state = machine.disable_irq()
         count = _pulse(job, edges)

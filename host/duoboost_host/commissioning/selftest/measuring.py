@@ -102,11 +102,13 @@ def _sources(remote: Remote, measured: Measured) -> list[str]:
 def _measure_at_repl(repl: Repl, measured: Measured, show: Callable[[str, float], None]) -> None:
     pico = " with RP2" in repl.interpreter().machine
     layer = "duoboost.hardware.rp2040" if pico else "duoboost.hardware"
+    repl.run("import gc; gc.threshold(8192)")  # or the loader's garbage leaves the heap in pieces
     repl.run("from duoboost.hardware import selftest")
     if repl.run("print(selftest.VERSION)").strip() != str(_CHIP_VERSION):
         raise UserError(f"the board's self-test is another duoboost's. {_FLASH_FIRST}")
     repl.run(f"from {layer}.selftest import SelfTest")
     repl.run(f"test = SelfTest({to_firmware(measured.settings)!r}, {measured.inputs!r})")
+    repl.run("gc.threshold(-1)")
 
     def answer(name: str) -> dict[str, Any]:
         return json.loads(repl.run(f"test.answer({name!r})"))
