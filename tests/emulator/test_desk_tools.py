@@ -14,7 +14,7 @@ from duoboost_host.monitoring import scope
 from duoboost_host.monitoring.stream import Stream
 from tests.command_line import duoboost
 
-pytestmark = pytest.mark.emulator
+pytestmark = [pytest.mark.emulator, pytest.mark.thorough]
 
 
 def test_a_capture_shows_a_set_point_step_and_disturbs_nothing(board):

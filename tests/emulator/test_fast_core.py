@@ -6,7 +6,7 @@ import pytest
 
 from duoboost_hil.emulator import parts
 
-pytestmark = pytest.mark.emulator
+pytestmark = [pytest.mark.emulator, pytest.mark.thorough]
 
 
 def test_the_fast_core_reaches_the_same_state_in_the_same_cycles_as_rp2040js(flashed):

@@ -16,6 +16,7 @@ WATCHDOG_CONTROL, WATCHDOG_ENABLED = 0x40058000, 1 << 30
 
 
 @pytest.mark.timeout(1800)
+@pytest.mark.thorough
 def test_a_freshly_flashed_pico_runs_the_input_steps_exactly_as_python_does(tmp_path):
     steps = load_scenario("input_steps")
     for name in ("python", "pico-emulator"):
@@ -56,6 +57,7 @@ def test_one_simulation_after_another_leaves_the_heap_a_wide_gap(pico):
         assert prompt.eval("len(bytearray(40_000))") == 40_000
 
 
+@pytest.mark.thorough
 def test_a_damaged_link_changes_no_answer(pico):
     text = 'rate = "fast"\nduration = 0.25\ninputs = { pv_supply = 24, bus_voltage = 200 }\n'
     kinds = ("dropped", "corrupted", "repeated", "late")
@@ -70,6 +72,7 @@ def test_a_damaged_link_changes_no_answer(pico):
         assert link.retries > 20
 
 
+@pytest.mark.thorough
 def test_flashing_again_keeps_the_settings_and_outlasts_the_watchdog(pico):
     with connect(pico) as link:
         remote = Remote(link)

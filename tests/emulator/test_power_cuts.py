@@ -11,6 +11,7 @@ from tests.emulator.setups import repl
 pytestmark = [pytest.mark.emulator, pytest.mark.timeout(1800)]
 
 
+@pytest.mark.thorough
 def test_a_cut_in_any_write_of_a_save_leaves_the_old_settings_or_the_new(pico):
     with connect(pico) as link:
         remote = Remote(link)
@@ -36,6 +37,7 @@ def test_a_cut_in_any_write_of_a_save_leaves_the_old_settings_or_the_new(pico):
         assert remote.get() == old | change
 
 
+@pytest.mark.thorough
 def test_a_cut_anywhere_in_a_run_of_saves_leaves_a_whole_record(pico, tmp_path):
     """Ten saves take the file system through a first write, overwrites and a compaction."""
     load = "from duoboost.hardware.storage import Record\nrecord = Record('/settings')\n"

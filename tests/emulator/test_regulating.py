@@ -50,6 +50,7 @@ def test_no_duty_is_late_during_commands_telemetry_and_garbage_collection(board)
     assert health.loop_rate == pytest.approx(18_000, rel=0.02)
 
 
+@pytest.mark.thorough
 def test_no_tick_is_missed_during_a_capture(board):
     pico = board.pico
     pico.pause(False)
@@ -66,6 +67,7 @@ def test_no_tick_is_missed_during_a_capture(board):
     assert board.remote.fault_log() == []
 
 
+@pytest.mark.thorough
 def test_new_rates_take_effect_and_impossible_ones_are_refused(board):
     pico = board.pico
     top = 0x40050010 + 20 * (board.wiring["gates"]["pv"] // 2)  # its slice's period, less one
@@ -86,6 +88,7 @@ def test_new_rates_take_effect_and_impossible_ones_are_refused(board):
     assert pico.read_word(top) == 2499
 
 
+@pytest.mark.thorough
 def test_the_ro_plant_is_run_through_its_pins(pico):
     plant = scenario("""
     rate = "fast"

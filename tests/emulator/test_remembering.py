@@ -10,7 +10,7 @@ from duoboost_hil.client.remote import Remote
 from duoboost_hil.emulator import connect
 from tests.emulator.setups import repl
 
-pytestmark = [pytest.mark.emulator, pytest.mark.timeout(1800)]
+pytestmark = [pytest.mark.emulator, pytest.mark.thorough, pytest.mark.timeout(1800)]
 BUTTON, LIGHT = 21, 25
 
 # The board's own code writes this, to both files.

@@ -65,6 +65,7 @@ def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
         assert not Remote(link).fault_log()
 
 
+@pytest.mark.thorough
 def test_eleven_faults_are_each_named(pico, selftest):
     pico.force(pv_current=300)
     pico.set_defects(
@@ -91,6 +92,7 @@ def test_eleven_faults_are_each_named(pico, selftest):
     assert not pico.pin(PV).high
 
 
+@pytest.mark.thorough
 def test_a_charged_bus_stops_every_pulse_but_no_other_check(pico, selftest):
     pico.force(bus_voltage=400)
     pico.set_defects(bridged=[10, 11], no_guards=True)
@@ -104,6 +106,7 @@ def test_a_charged_bus_stops_every_pulse_but_no_other_check(pico, selftest):
     assert not (pico.pin(PV).rises or pico.pin(WIND).rises)
 
 
+@pytest.mark.thorough
 def test_a_slow_adc_is_named_and_an_input_that_is_left_out_is_not_looked_at(pico, selftest):
     pico.set_conversion_time(3e-6)
     pico.force(wind_voltage=2000)

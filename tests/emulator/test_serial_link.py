@@ -54,6 +54,7 @@ def test_control_characters_in_a_frame_do_not_stop_a_running_converter(settled):
     assert_undisturbed(settled, 0.6)
 
 
+@pytest.mark.thorough
 def test_control_characters_during_start_up_do_not_stop_it(pico):
     with connect(pico) as link:
         for _ in range(10):
@@ -62,6 +63,7 @@ def test_control_characters_during_start_up_do_not_stop_it(pico):
         assert link.request(messages.HELLO)
 
 
+@pytest.mark.thorough
 def test_frames_that_fill_their_usb_packets_are_delivered_at_once(settled):
     refusal = len("this firmware has no setting . Flash a newer one.")
     for sequence, size in enumerate((64, 128, 192), 1):
@@ -82,6 +84,7 @@ def test_noise_before_or_inside_a_frame_costs_at_most_that_frame(settled):
 
 
 @pytest.mark.parametrize("host", [{"reading": False}, {"plugged": False}], ids=str)
+@pytest.mark.thorough
 def test_telemetry_for_an_absent_host_is_dropped_and_counted(settled, host):
     pico, link = settled.pico, settled.link
     pico.pause(False)
@@ -101,6 +104,7 @@ def test_telemetry_for_an_absent_host_is_dropped_and_counted(settled, host):
     assert_undisturbed(settled, 0.6)
 
 
+@pytest.mark.thorough
 def test_requests_from_a_host_that_never_reads_do_not_stall_control(settled):
     settled.pico.set_host(reading=False)
     for sequence in range(1, 30):
@@ -129,6 +133,7 @@ def fuzz(generator, size):
 
 
 @pytest.mark.timeout(1800)
+@pytest.mark.thorough
 def test_a_million_fuzzed_bytes_stop_nothing_and_change_no_setting(settled):
     pico, remote = settled.pico, settled.remote
     pico.pause(False)

@@ -115,6 +115,7 @@ def test_ctrl_c_leaves_everything_low_at_the_repl(board, keys):
     assert board.pico.resets == ["power"]
 
 
+@pytest.mark.thorough
 def test_a_keyboard_interrupt_in_the_slow_loop_leaves_everything_low(board):
     misbehave(board.pico, "keyboard_interrupt")
     began = board.pico.time
@@ -132,6 +133,7 @@ def test_maintenance_leaves_everything_low(board):
 
 
 @pytest.mark.parametrize("deed", ["soft_reset", "hard_reset"])
+@pytest.mark.thorough
 def test_a_reset_leaves_everything_low_until_the_firmware_has_started_again(board, deed):
     misbehave(board.pico, deed)
     began = board.pico.time
@@ -141,6 +143,7 @@ def test_a_reset_leaves_everything_low_until_the_firmware_has_started_again(boar
     assert logged(board) == []
 
 
+@pytest.mark.thorough
 def test_a_hang_ends_the_pulses_and_then_the_watchdog_restarts_the_board(board):
     misbehave(board.pico, "hang")
     began = board.pico.time
@@ -174,6 +177,7 @@ def test_the_gates_are_low_throughout_a_save_and_then_start_again(board):
     assert logged(board) == []
 
 
+@pytest.mark.thorough
 def test_a_flash_write_by_other_code_ends_the_pulses_within_three_periods(board):
     misbehave(board.pico, "flash_write_by_other_code")
     board.fast_loop()

@@ -111,6 +111,12 @@ def test_a_gauge_that_jumps_up_does_not_take_the_battery_under_its_floor():
     assert run.faults == {"battery_soc_sensor"} and 0.2 < run["battery_soc"].min() < 0.23
 
 
+def test_an_output_current_that_no_input_gives_does_not_run_the_pump_on_an_empty_battery():
+    inputs = {"irradiance": 0, "wind_speed": 0, "battery_soc": 0.21}
+    run = Run(60, inputs, [fault("multiplexer_0", "stuck", 5, value=0)])
+    assert "output_current_sensor" in run.faults and not run["pump_running"].any()
+
+
 def test_a_gauge_that_starts_after_the_controller_is_believed():
     run = Run(20, {"irradiance": 0, "wind_speed": 0}, [fault("battery_soc", "off", 0, 5)])
     assert run["pump_running"][-1] and not run.faults

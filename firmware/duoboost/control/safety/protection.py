@@ -160,11 +160,13 @@ class Protection:
         too_little = working and given + slack < taken * 2 // 5 and not readings.dump
         if bus < self._sagging_bus and not too_little:
             too_little = self.inputs[0].draws_too_little() or self.inputs[1].draws_too_little()
-        too_much = given - self._zero_milliwatts > taken * 11 // 10 and (pv.duty or wind.duty)
+        # With the gates idle a small reading is a zero that is still being tracked.
+        idle = not (pv.duty or wind.duty)
+        too_much = given - self._zero_milliwatts * (3 if idle else 1) > taken * 11 // 10
         if too_little or too_much:
             self._unbalanced += 1
             if self._unbalanced >= 2 * PERSISTS:
-                blind = given < 500 * stages
+                blind = idle or given < 500 * stages
                 self._alarms.report(
                     faults.OUTPUT_CURRENT_SENSOR if blind else faults.POWER_MISMATCH
                 )
