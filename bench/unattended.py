@@ -115,7 +115,8 @@ def measure(scenario: Scenario, mishaps: list[Mishap], target: Target) -> Outcom
     in_an_hour = np.searchsorted(starts, np.add(starts, 3600)) - np.arange(len(starts))
     found.starts = int(in_an_hour.max(initial=0))
     if isinstance(target, PythonTarget) and scenario.duration >= 7 * DAY:  # or one reset is 2%
-        kept = dict(zip(COUNTERS, target.lockstep.memory.totals.lifetime(), strict=True))
+        totals = target.lockstep.memory.totals.lifetime()
+        kept: dict[str, int] = dict(zip(COUNTERS, totals, strict=True))
         truth["water"] = 1000 * water
         found.record = {name: kept[name] / value - 1 for name, value in truth.items()}
     return found

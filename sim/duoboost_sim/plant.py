@@ -23,7 +23,7 @@ from duoboost_sim import (
 from duoboost_sim.compiled import kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
-from duoboost_sim.stage import circuit
+from duoboost_sim.stage import StageModel, circuit
 from duoboost_sim.stage.physics import heaviest
 
 KINDS = ("nothing", "supply", "panel", "turbine")
@@ -49,8 +49,8 @@ class Input:
     kind: int
     stages: float
     capacitance: float
-    stage: stage.StageModel
-    odd: stage.StageModel
+    stage: StageModel
+    odd: StageModel
     odd_share: float  # 0 when they are all alike
     panel: panel.PanelModel
     turbine: turbine.TurbineModel

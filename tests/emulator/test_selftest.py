@@ -46,6 +46,7 @@ def selftest(pico, capsys, tmp_path):
 
 def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     with connect(pico) as link:
+        Remote(link).set({"stuck_time": 0})  # a forced reading has no noise
         Remote(link).set(GATES_OFF)  # or the firmware itself probes its silent inputs
         Remote(link).save()
         settings = Remote(link).get()

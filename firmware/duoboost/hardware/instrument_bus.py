@@ -20,10 +20,11 @@ _STRETCH_MICROS = 100  # it never holds the clock, so a longer wait would be for
 class InstrumentBus:
     def __init__(self, pins: dict[str, int], chip: "rp2040.Chip | esp32.Chip") -> None:
         self._counter = chip.pulse_counter(pins["flow_meter"]) if "flow_meter" in pins else int
-        # In software, since an ESP32's own driver can wait for a second with the gates left on.
-        self._bus = "sda" in pins and SoftI2C(
-            Pin(pins["scl"]), Pin(pins["sda"]), freq=400_000, timeout=_STRETCH_MICROS
-        )
+        self._bus = None
+        if "sda" in pins:
+            # In software, since an ESP32's own driver can wait for a second with the gates on.
+            scl, sda = Pin(pins["scl"]), Pin(pins["sda"])
+            self._bus = SoftI2C(scl, sda, freq=400_000, timeout=_STRETCH_MICROS)
         self._asked = bytearray((_CONVERT_HIGH, _CONVERT_LOW))
         self._reply = bytearray(2)
         self._input = 0

@@ -6,7 +6,7 @@ from duoboost.settings.setting import Setting, choice, whole
 _FEEDFORWARD = (0.58, 0.385, 0.27, 0.19, 0.135, 0.094)
 
 
-def _full_scale(sensor: str, unit: str, default: int, low: int, high: int) -> Setting:
+def _full_scale(sensor: str, unit: str, default: int, low: float, high: int) -> Setting:
     meaning = "What reads as 4095 counts. Trim it against a meter to calibrate the sensor."
     return Setting(sensor + "_full_scale", unit, default, low, high, meaning)
 

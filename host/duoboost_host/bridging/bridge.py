@@ -131,7 +131,7 @@ class Bridge:
             if message.topic == self._topics.birth:
                 afresh = afresh or (message.payload == b"online" and not message.retain)
             else:
-                self._take(message.topic, message.payload, message.retain)
+                self._take(message.topic, bytes(message.payload), message.retain)
         if afresh or self._session != self._broker.sessions:
             self._session, self._published, self._due = self._broker.sessions, {}, 0.0
 

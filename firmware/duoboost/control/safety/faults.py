@@ -77,7 +77,7 @@ FAULTS = (
             "output_current_sensor",
             STOPS_ALL,
             10,
-            "The output current reads flat, or does not fit the power that flows. Check its sensor.",
+            "The output current reads flat, or does not fit the inputs' power. Check its sensor.",
         ),
         Fault(
             "power_mismatch",
