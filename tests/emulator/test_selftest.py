@@ -101,7 +101,8 @@ def test_a_charged_bus_stops_every_pulse_but_no_other_check(pico, selftest):
         prompt.fs_writefile("boot.py", SLOW_TIMER)
     pico.power_cycle()
     ran = selftest()
-    assert ran.failed.keys() == {"no_voltage", "offsets", "multiplexer", "interrupt"}
+    assert ran.failed.keys() == {"no_voltage", "offsets", "multiplexer", "interrupt", "running"}
+    assert "late duties" in ran.failed["running"]
     assert ran.failed["no_voltage"] == "bus_voltage shows voltage"
     assert {"pull_downs", "pv_gate", "wind_gate", "heartbeat_guard"} < ran.skipped.keys()
     assert not (pico.pin(PV).rises or pico.pin(WIND).rises)

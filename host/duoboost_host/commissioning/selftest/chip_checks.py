@@ -57,5 +57,7 @@ def running(run: Evidence) -> Finding:
         f"{found['loop_rate']:.0f} Hz of {wanted:.0f}; slow tick {slow:.0f} ms of {TICK_MS}; "
         f"{found['free_heap'] // 1000} kB of heap free"
     )
+    if found.get("late_duties"):
+        seen += f"; {found['late_duties']} late duties"
     behind = not found["keeps_up"]
     return seen, "It falls behind. See `duoboost board health`." * behind
