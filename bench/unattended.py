@@ -1,6 +1,7 @@
 """The village plant through a month of weather and passing faults, with nobody to clear them.
 
-It is compared with the same days undisturbed, and its record with what the plant really did.
+It is compared with the same days undisturbed. Its record is compared with what the plant really did,
+and is judged on a run with the resets alone, since nothing can be counted through a broken sensor.
 
     python -m bench.unattended [--days FIRST LAST] [--released] [--short]
 """
@@ -29,6 +30,7 @@ from tools.outside_data import DATA
 
 SEED, FIRST_SOC = 1, 0.3
 TARGET, FLOOR, RECORD_ERROR = 0.95, 0.2, 0.02
+RECORD_SPAN = 7 * DAY  # in less, one reset can cost 2%
 FLOW_METER = {"instruments": {"flow_pulses": 450}}
 LONGEST_STOP = faults.LONGEST_WAIT_S
 SETTLING = 1.0  # s after a fault, for which the bus may still be out of its band
@@ -80,7 +82,6 @@ class Outcome:
             "battery": self.soc >= FLOOR,
             "starts": self.starts <= MOST_STARTS,
             "stays stopped": self.stopped <= LONGEST_STOP,
-            "record": all(abs(error) <= RECORD_ERROR for error in self.record.values()),
         }
         return [name for name, good in held.items() if not good]
 
@@ -114,7 +115,7 @@ def measure(scenario: Scenario, mishaps: list[Mishap], target: Target) -> Outcom
         was_running, water, free_at = running[-1], run["water"][-1], free[-1]
     in_an_hour = np.searchsorted(starts, np.add(starts, 3600)) - np.arange(len(starts))
     found.starts = int(in_an_hour.max(initial=0))
-    if isinstance(target, PythonTarget) and scenario.duration >= 7 * DAY:  # or one reset is 2%
+    if isinstance(target, PythonTarget) and scenario.duration >= RECORD_SPAN:
         totals = target.lockstep.memory.totals.lifetime()
         kept: dict[str, int] = dict(zip(COUNTERS, totals, strict=True))
         truth["water"] = 1000 * water
@@ -122,22 +123,24 @@ def measure(scenario: Scenario, mishaps: list[Mishap], target: Target) -> Outcom
     return found
 
 
-def run_period(period: Period, disturbed: bool, released: bool = False) -> Outcome:
+def run_period(period: Period, suffered: list[Mishap], released: bool = False) -> Outcome:
     from bench._release import ReleasedTarget
 
-    mishaps = period.mishaps()
     target = ReleasedTarget() if released else PythonTarget()
-    return measure(period.scenario(mishaps if disturbed else []), mishaps, target)
+    return measure(period.scenario(suffered), period.mishaps(), target)
 
 
 def judge(period: Period, released: bool = False) -> bool:
+    mishaps = period.mishaps()
+    resets = [each for each in mishaps if each.kind == "reset"]
+    cases = [mishaps, []] + [resets] * (period.span >= RECORD_SPAN and not released)
     with ProcessPoolExecutor() as pool:
-        runs = [pool.submit(run_period, period, each, released) for each in (True, False)]
-        found, sound = (run.result() for run in runs)
-    kinds = [each.kind for each in period.mishaps()]
+        runs = [pool.submit(run_period, period, each, released) for each in cases]
+        found, sound, *restarted = (run.result() for run in runs)
+    record = restarted[0].record if restarted else {}
     print(
         f"Simulation at the slow rate: {period.span / DAY:.3g} days of {period.weather['file']}, "
-        f"with {len(kinds)} faults, of which {kinds.count('reset')} are resets.\n"
+        f"with {len(mishaps)} faults, of which {len(resets)} are resets.\n"
         f"  water: {found.water:.1f} m³, {found.water / sound.water:.1%} of the same days "
         f"undisturbed (target {TARGET:.0%})\n"
         f"  bus: {found.bus:.1f} V at most; {found.band[0]:.1f} to {found.band[1]:.1f} V while "
@@ -146,11 +149,15 @@ def judge(period: Period, released: bool = False) -> bool:
         f"{found.soc:.3f}; {found.starts} starts in an hour\n"
         f"  longest stop after its cause had gone: {found.stopped:.0f} s"
     )
-    for name, error in found.record.items():
-        print(f"  the record's {name}: {error:+.2%} from the plant's (within {RECORD_ERROR:.0%})")
-    for name in found.broken():
+    for name, error in record.items():
+        print(
+            f"  the record's {name}: {error:+.2%} from the plant's with the resets alone "
+            f"(within {RECORD_ERROR:.0%}), {found.record[name]:+.2%} with every fault"
+        )
+    broken = found.broken() + ["record"] * any(abs(x) > RECORD_ERROR for x in record.values())
+    for name in broken:
         print(f"SHORT: {name}")
-    return not found.broken() and found.water / sound.water >= TARGET
+    return not broken and found.water / sound.water >= TARGET
 
 
 def days(first: int, last: int) -> Period:

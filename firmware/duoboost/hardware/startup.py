@@ -7,8 +7,6 @@ import micropython
 from duoboost.hardware import description
 from duoboost.hardware.pins import Pins
 
-_LOADING_BYTES = 8192  # allocated between collections
-
 
 def run() -> None:
     """Run the converter. However this ends, every output is low and the watchdog is stopped."""
@@ -17,9 +15,6 @@ def run() -> None:
     description.check_machine(board)  # before any pin is touched
     pins = Pins(board)  # first, since loading the rest takes a while
 
-    # MicroPython never moves an object. Left to collect only when full, it would strew the
-    # firmware over the whole heap, with no gap of even 2 kB.
-    gc.threshold(_LOADING_BYTES)
     if board["chip"].startswith("rp"):  # early, so that the rest reuses the heap that it frees
         from duoboost.hardware.rp2040 import Chip  # noqa: I001
         from duoboost.hardware.main_loop import MainLoop as Loop
@@ -32,7 +27,7 @@ def run() -> None:
     chip = Chip(board)
     try:
         loop = Loop(board, chip, pins)  # type: ignore
-        gc.threshold(-1)
+        gc.threshold(-1)  # loading is over: see __init__.py
         loop.run()
     except KeyboardInterrupt:
         pass

@@ -102,7 +102,7 @@ def _sources(remote: Remote, measured: Measured) -> list[str]:
 def _measure_at_repl(repl: Repl, measured: Measured, show: Callable[[str, float], None]) -> None:
     pico = " with RP2" in repl.interpreter().machine
     layer = "duoboost.hardware.rp2040" if pico else "duoboost.hardware"
-    repl.run("import gc; gc.threshold(8192)")  # or the loader's garbage leaves the heap in pieces
+    repl.run("import gc; gc.threshold(8192)")  # as at start-up, if that has already run
     repl.run("from duoboost.hardware import selftest")
     if repl.run("print(selftest.VERSION)").strip() != str(_CHIP_VERSION):
         raise UserError(f"the board's self-test is another duoboost's. {_FLASH_FIRST}")
