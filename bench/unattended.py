@@ -1,6 +1,6 @@
 """The village plant through a month of weather and passing faults, with nobody to clear them.
 
-It is compared with the same days undisturbed. Its record is compared with what the plant really did,
+It is compared with the same days undisturbed. Its record is compared with what the plant did,
 and is judged on a run with the resets alone, since nothing can be counted through a broken sensor.
 
     python -m bench.unattended [--days FIRST LAST] [--released] [--short]

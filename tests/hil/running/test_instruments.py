@@ -114,7 +114,7 @@ def test_a_sink_that_no_cut_can_cool_stops_both_stages_until_it_has_cooled():
     stopped = run["fault"] == faults.OVERHEATED
     assert not run["pv_duty"][1:][stopped[:-1] & stopped[1:]].any()
     back = np.flatnonzero(stopped[:-1] & ~stopped[1:])[0]
-    assert run["heatsink_temperature"][back] < 75 and run["pv_duty"][back + 50]
+    assert run["heatsink_temperature"][back] < 75 and run["pv_duty"][back + 20]
 
 
 def test_a_broken_thermistor_halves_the_current():

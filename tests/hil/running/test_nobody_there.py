@@ -112,8 +112,8 @@ def test_a_gauge_that_jumps_up_does_not_take_the_battery_under_its_floor():
 
 
 def test_an_output_current_that_no_input_gives_does_not_run_the_pump_on_an_empty_battery():
-    inputs = {"irradiance": 0, "wind_speed": 0, "battery_soc": 0.21}
-    run = Run(60, inputs, [fault("multiplexer_0", "stuck", 5, value=0)])
+    inputs = {"irradiance": 0, "wind_speed": 3.5, "battery_soc": 0.21}
+    run = Run(90, inputs, [fault("multiplexer_0", "stuck", 40, value=0)])
     assert "output_current_sensor" in run.faults and not run["pump_running"].any()
 
 

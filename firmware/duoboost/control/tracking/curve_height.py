@@ -14,8 +14,9 @@ _MOST_CYCLES = 96
 _LOWEST_Q10 = 170
 _HIGHEST_Q10 = 6144
 
-# A gust raises speed and power together, which passes for a slope. This much, in simulation.
-_GUSTS_SLOPE_Q8 = 100
+# A gust raises speed and power together, which passes for a slope. Fitted in simulation: more
+# would gain in measured wind, and lose in the first minutes of learning.
+_GUSTS_SLOPE_Q8 = 40
 _STRONG_GUSTS_Q10 = 400
 
 # Variances of the height's logarithm.

@@ -195,11 +195,12 @@ def test_a_firm_estimate_ignores_one_wild_block_but_not_a_run_of_them():
     curve = gusty()
     for _ in range(30):
         block(curve, 0)
+    before = curve.height_q10
     block(curve, 3)
-    assert 960 < curve.height_q10 < 1000
+    assert 0.94 < curve.height_q10 / before < 0.98
     for _ in range(2):
         block(curve, 3)
-    assert curve.height_q10 < 720
+    assert curve.height_q10 / before < 0.72
 
 
 def test_after_a_change_of_turbine_the_estimate_firms_up_again():
