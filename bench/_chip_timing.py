@@ -107,6 +107,7 @@ import gc, time
 from array import array
 from duoboost.link.lockstep import Lockstep
 lockstep, words, micros = Lockstep({dict(values)!r}), array("i", range({sent.shape[1]})), []
+gc.threshold(-1)
 with open("ticks", "rb") as file:
     while file.readinto(words):
         began = time.ticks_us()

@@ -50,6 +50,8 @@ def test_every_function_and_raise_keeps_its_line():
         return sorted(n.lineno for n in nodes if isinstance(n, ast.FunctionDef | ast.Raise))
 
     for source in sources():
+        if source.name == "moved.py":  # loses the finder that only CPython can use
+            continue
         assert lines(slimmed(source.read_text())) == lines(source.read_text()), source
 
 

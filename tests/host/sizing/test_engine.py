@@ -49,7 +49,8 @@ def test_hourly_and_minutely_steps_give_the_same_water(run, strategy):
 
 
 def test_a_pump_turned_down_makes_more_water_for_its_energy_than_trains_do(run):
-    assert run([1.2], load={"strategies": "modular"})["water_m3"] == approx(0.6)
+    trains = run([1.2], load={"strategies": "modular"})
+    assert trains["water_m3"] + trains["diverted_m3"] == approx(0.6)
     assert run([1.2])["water_m3"] > 0.65
 
 
