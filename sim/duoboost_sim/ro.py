@@ -100,19 +100,19 @@ class RoModel:
     concentration: float = 1.0  # in the vessel, over the feed's
     flow: float = 0.0  # m3/s
     salinity: float = 0.0  # mg/L; 0 while no water is made
-    product: float = 0.0  # mg/L where it leaves the vessel, after the hold-up
-    kept: float = 1.0  # the share that goes to the tank
-    water: float = 0.0  # m3 that have gone there so far
-    diverted: float = 0.0
-    fouling: float = 0.0  # the share of its permeability that the membrane has lost
-    tear: float = 0.0  # the share of the product that passes through a hole
-    blockage: float = 0.0  # the share of the brine valve's opening that is closed
+    water: float = 0.0  # m3 that have gone to the tank so far
     level: float = 0.0  # m3 in the tank
     tank_full: bool = False
     feed_low: bool = False
     filtered: float = 0.0  # the drive's speed reference, after its input filter
     ramped: float = 0.0  # and after its ramps
     tripped: float = 0.0  # seconds until it may restart
+    product: float = 0.0  # mg/L where it leaves the vessel, after the hold-up
+    kept: float = 1.0  # the share that goes to the tank
+    diverted: float = 0.0
+    fouling: float = 0.0  # the share of its permeability that the membrane has lost
+    tear: float = 0.0  # the share of the product that passes through a hole
+    blockage: float = 0.0  # the share of the brine valve's opening that is closed
 
 
 @kernel
