@@ -8,7 +8,7 @@ endif
 READY := .venv/ready
 STUBS := .venv/typings/ready
 
-.PHONY: demo test test-install test-unattended lint bench mutation docs setup clean
+.PHONY: demo test test-install test-lengthy test-unattended lint bench mutation docs setup clean
 
 demo: $(READY)
 	$(BIN)/duoboost hil run input_steps weather_day --out out/demo
@@ -18,7 +18,10 @@ test: lint
 		mosquitto:mosquitto openssl:openssl
 	@# Compiles the plant once, before the workers would each start to.
 	$(BIN)/duoboost hil run soft_start overload_steady --target python --out out/test
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not (lengthy or emulator or packaging)"
+
+test-lengthy: $(READY)
+	$(BIN)/pytest -n auto --dist worksteal -m lengthy
 
 test-install: $(READY)
 	$(BIN)/pytest -m packaging -n 2 tests/test_install.py

@@ -115,6 +115,7 @@ def test_api_example_runs(example, tmp_path, monkeypatch):
         exec(example, {})
 
 
+@pytest.mark.lengthy
 def test_the_readme_plot_has_the_words_and_figures_of_a_fresh_run():
     # Not its bytes, which differ between versions of matplotlib.
     def words(svg):

@@ -46,6 +46,7 @@ def test_a_short_at_full_load_meets_two_pulses_and_no_more():
     assert np.count_nonzero(circuit["pv_switch_current"][circuit["time"] > 0.22501] > 1) == 2
 
 
+@pytest.mark.lengthy
 def test_input_steps_hold_two_percent():
     steps = {"steps": [15, 40], "every": 0.01, "edge": 0.0005, "start": IDLE + 0.03}
     model, circuit = both(charged(steps, 0, IDLE + 0.055))
@@ -54,6 +55,7 @@ def test_input_steps_hold_two_percent():
     assert circuit["bus_voltage"] == pytest.approx(model["bus_voltage"], abs=0.5)
 
 
+@pytest.mark.lengthy
 def test_a_village_of_panels_turbines_and_a_battery_runs_with_its_faults():
     faults = [
         {"signal": "bus_voltage", "kind": "offset", "value": -3, "at": IDLE},

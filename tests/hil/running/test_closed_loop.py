@@ -79,6 +79,7 @@ def test_the_compiled_fast_loop_equals_its_interpreted_source():
     ],
     ids=["supplies", "short of power", "village"],
 )
+@pytest.mark.lengthy
 def test_fast_and_slow_rates_agree_within_one_percent(table, signals):
     fast, slow = (run(table | {"duration": 90, "rate": rate}) for rate in ("fast", "slow"))
     for name in signals:

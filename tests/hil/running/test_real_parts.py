@@ -32,6 +32,7 @@ def test_rare_spikes_raise_no_fault_and_leave_the_bus_alone(plant):
     assert list(spiked(plant, 15).failures) == []
 
 
+@pytest.mark.lengthy
 def test_wrong_bus_levels_cost_no_water():
     quick = {"weather": dict(load_scenario("weather_day").table["weather"]) | {"compress": 48}}
     sound = day(**quick).figures["water"]

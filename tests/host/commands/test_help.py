@@ -28,6 +28,7 @@ def test_help_shows_no_python_type_and_no_braces(capsys, words):
     assert not re.findall(r"<[\w\[\]|]+>|\{\w+\}", run.stdout)
 
 
+@pytest.mark.lengthy
 def test_only_a_first_run_says_that_it_compiles(tmp_path):
     command = [sys.executable, "-m", "duoboost_host", "size", "pvlib:703165TY.csv", "--json"]
     command += ["--system", "gran-canaria", "--out", tmp_path / "out"]

@@ -98,6 +98,7 @@ def test_sensors_3_percent_and_20_counts_off_give_a_true_bus(
     assert stored.keys() - kept.keys() == {"pv_source", "wind_source", "ro_rated_power"}
 
 
+@pytest.mark.lengthy
 def test_the_stage_is_identified_and_its_gains_hold_the_bus(tmp_path, monkeypatch):
     monkeypatch.undo()
     plant = {"bus": {"capacitance": 556e-6}, "stage": {"inductance": 36e-6}}  # 650 µF in all

@@ -87,6 +87,7 @@ def cut_at_every_step(before, steps, firmwares):
     return ends
 
 
+@pytest.mark.lengthy
 def test_a_cut_after_any_step_of_an_update_leaves_a_whole_firmware(
     capsys, root, update, rollback, journal, planted, flash
 ):
@@ -149,6 +150,7 @@ def test_one_command_ends_a_changeover_that_was_cut(
     ],
     ids=["import error", "exception", "hang", "crash in the loop"],
 )
+@pytest.mark.lengthy
 def test_firmware_that_does_not_start_gives_way_to_the_earlier_one(
     capsys, root, update, planted, port, journal, name, source, cause
 ):

@@ -26,6 +26,7 @@ BREAKS = {
 
 
 @pytest.mark.parametrize("name", BREAKS)
+@pytest.mark.lengthy
 def test_broken_firmware_fails_a_shipped_scenario_with_exit_1(tmp_path, name):
     module, old, new, scenario, signal = BREAKS[name]
     target = "python" if scenario == "overload" else "micropython"

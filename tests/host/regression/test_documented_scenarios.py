@@ -26,6 +26,7 @@ STEP = re.compile(
 )
 
 
+@pytest.mark.lengthy
 def test_newcomers_page_leads_to_a_failing_then_a_passing_test(tmp_path):
     search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     codes, saved = [], tmp_path

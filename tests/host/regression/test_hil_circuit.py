@@ -24,6 +24,7 @@ def stored(folder):
     return json.loads((folder / "brief/result.json").read_text("utf-8"))
 
 
+@pytest.mark.lengthy
 def test_micropython_runs_it_and_every_output_says_so_with_the_mosfets_peaks(capsys, brief):
     out = brief.parent
     done = hil(capsys, "run", brief, "--circuit", "--target", "micropython", "--out", out)
@@ -68,6 +69,7 @@ def test_a_period_that_cannot_be_solved_leaves_the_run_so_far(capsys, monkeypatc
     assert "stopped early" in (brief.parent / "report.html").read_text("utf-8")
 
 
+@pytest.mark.lengthy
 def test_ctrl_c_leaves_the_run_so_far(brief):
     brief.write_text(SHORT.replace("0.2", "2"))
     out, options = brief.parent, ["--circuit", "--target", "python"]

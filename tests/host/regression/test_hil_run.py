@@ -107,6 +107,7 @@ def unplug(process):
     ("target", "stop", "code"),
     [("python", press_ctrl_c, 130), ("micropython", press_ctrl_c, 130), ("micropython", unplug, 2)],
 )
+@pytest.mark.lengthy
 def test_run_that_is_stopped_keeps_its_trace_and_report(target, stop, code):
     Path("long.toml").write_text("trace_interval = 0.001\n" + SHORT.replace("0.2", "3000"))
     trace = Path("out/long/trace.csv")
@@ -142,6 +143,7 @@ def kill_a_worker(process):
 @pytest.mark.parametrize(
     ("stop", "code", "kept"), [(press_ctrl_c, 130, ["a", "b"]), (kill_a_worker, 2, ["a"])]
 )
+@pytest.mark.lengthy
 def test_scenarios_run_side_by_side_and_stop_together(stop, code, kept):
     for name in "abc":
         Path(f"{name}.toml").write_text("trace_interval = 0.1\n" + SHORT.replace("0.2", "3000"))

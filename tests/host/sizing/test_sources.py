@@ -16,6 +16,7 @@ def test_yearly_pv_energy_is_within_3_percent_of_pvwatts_with_matched_losses():
     assert energies["diode"] == approx(energies["PVWatts"], rel=0.03)
 
 
+@pytest.mark.lengthy
 def test_water_is_within_5_percent_of_the_firmware_running_the_exported_design(tmp_path):
     minutes = np.arange(150)
     light = 500 + 380 * np.sin(minutes / 9)

@@ -24,6 +24,7 @@ def test_the_published_and_a_retrained_network_both_fit_the_400_rows():
     assert fits["corrected"].rmse == approx(60.7, abs=0.1)
 
 
+@pytest.mark.lengthy
 def test_the_page_of_studies_is_current():
     assert page.render(weather_file("chennai_tmyx.epw")) == page.PAGE.read_text("utf-8")
 

@@ -83,6 +83,7 @@ def monitor_capture(path, plant, vin, inputs, seed, settings=PROBE, later=None):
     ("seed", "vin", "inputs", "excitation"),
     [(6, 15.0, 1, "probe"), (2, 24.0, 1, "step"), (3, 32.0, 2, "step"), (4, 40.0, 1, "probe")],
 )
+@pytest.mark.lengthy
 def test_a_hidden_plant_is_recovered_within_a_tenth(tmp_path, seed, vin, inputs, excitation):
     plant = hidden_plant(seed)
     how = (PROBE, None) if excitation == "probe" else ({}, {"bus_setpoint": 195})

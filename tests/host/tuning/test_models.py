@@ -89,6 +89,7 @@ def test_a_corner_out_of_reach_is_refused_by_its_limit():
 
 
 @pytest.mark.parametrize("corner", [Corner(24, 100), Corner(40, 100)], ids=str)
+@pytest.mark.lengthy
 def test_the_largest_stable_kp_is_within_a_quarter_of_ngspices(corner):
     assert not oscillates_in_ngspice(corner, predicted_limit(corner) / 1.25)
     assert oscillates_in_ngspice(corner, predicted_limit(corner) * 1.25)

@@ -68,6 +68,7 @@ def test_unstable_loops_still_swing_long_after_the_step(kp, ki, rate, feedforwar
     assert bus.max() > 215
 
 
+@pytest.mark.lengthy
 def test_the_whole_waveform_follows_ngspice():
     pi, points = regulator(9.1, 1.7, 18000, True), supply(0.01)
     theirs, _ = spice.closed_loop(Stage(), pi, points, CAPACITANCE, LOAD, 0.04)

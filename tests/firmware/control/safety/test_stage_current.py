@@ -20,6 +20,7 @@ def amps(witness, volts, bus, duty):
 
 
 @pytest.mark.parametrize("part", [stage.Stage(), stage.Stage(turns_ratio=4, inductance=40e-6)])
+@pytest.mark.lengthy
 def test_it_is_within_15_percent_of_the_circuit_while_the_core_empties_and_never_far_over(part):
     witness, circuit = (
         StageCurrent(whole_set(firmware_settings(part))),

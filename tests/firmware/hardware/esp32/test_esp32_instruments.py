@@ -17,6 +17,7 @@ instruments = { pressure_range = 25, flow_pulses = 20000, thermistor_beta = 3950
 """
 
 
+@pytest.mark.lengthy
 def test_they_are_read_with_no_late_tick_and_a_write_leaves_the_pump_running():
     description = load_board("esp32-s3").description()
     for train in ("train_1", "train_2", "train_3"):

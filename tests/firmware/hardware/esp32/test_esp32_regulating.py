@@ -17,6 +17,7 @@ QUICK = {"soft_start": 2000}
 
 
 @pytest.mark.parametrize("name", BOARDS)
+@pytest.mark.lengthy
 def test_the_first_power_up_order_passes(name):
     first_power_up(name, inputs=["pv"] if name == "esp32" else ["wind"])
 
