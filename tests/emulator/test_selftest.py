@@ -44,6 +44,7 @@ def selftest(pico, capsys, tmp_path):
     return run
 
 
+@pytest.mark.thorough
 def test_a_sound_board_passes_and_is_left_as_it_was(pico, selftest):
     with connect(pico) as link:
         Remote(link).set({"stuck_time": 0})  # a forced reading has no noise

@@ -20,7 +20,7 @@ from tests.emulator.setups import repl
 from tests.released import release
 from tests.released.release import STORED, assert_holds, in_thousandths
 
-pytestmark = pytest.mark.emulator
+pytestmark = [pytest.mark.emulator, pytest.mark.thorough]
 
 BOARD = str(STORED / "board.toml")
 RECORDS = ("settings.a", "settings.b", "faults.a", "faults.b")
@@ -106,7 +106,6 @@ def test_old_names_import_at_the_prompt_of_an_upgraded_board(pico, soft_reset):
     assert pico.resets == []
 
 
-@pytest.mark.thorough
 def test_the_release_comes_back_on_command_and_after_a_cut_in_the_next_update(pico, tmp_path):
     """A sample of the cuts that `make bench ONLY=update_cuts` makes."""
     info = restore_earlier(pico.port, 60)[1]
