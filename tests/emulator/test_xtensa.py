@@ -13,7 +13,9 @@ pytestmark = pytest.mark.emulator
 
 def test_the_machine_code_leaves_every_word_as_cpython_does():
     ticks = Ticks("esp32", every=4)
-    images = ticks.images + [ticks.upset(image) for image in ticks.images for _ in range(2)]
+    upset = [ticks.upset(image) for image in ticks.images]
+    # A trip takes two wild readings in a row.
+    images = ticks.images + upset + [ticks.again(image) for image in upset]
     results, _ = xtensa.run([bytes(image) for image in images])
     assert len(results) == len(images) > 2000
     for image, result in zip(images, results, strict=True):

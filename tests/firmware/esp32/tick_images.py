@@ -82,6 +82,13 @@ class Ticks:
             image[t.CLOCK] = image[t.ADC_CONTROL]
         return image
 
+    def again(self, image):
+        """The same readings and moment, met by the regulator as this tick leaves it."""
+        after, image = array("I", self.on_cpython(image)), array("I", image)
+        shared = slice(PLACES["shared"], PLACES["shared"] + len(self.module.shared))
+        image[shared] = after[shared]
+        return image
+
     def on_cpython(self, image):
         words = (ctypes.c_int32 * IMAGE_WORDS).from_buffer_copy(image)
 
