@@ -5,6 +5,7 @@ import shutil
 import struct
 from pathlib import Path
 
+from duoboost_hil.cache import cache_folder
 from duoboost_sim.files.errors import UserError
 
 __all__ = ["boot_rom", "cache_folder", "image", "library_folder", "node"]
@@ -14,12 +15,6 @@ UF2_BLOCK = 512
 UF2_MAGIC = 0x0A324655
 RP2040_FAMILY = 0xE48BFF56
 LARGEST_IMAGE = 4 * 1024 * 1024
-
-
-def cache_folder() -> Path:
-    """Keep in step with tools/emulator.mk."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "duoboost"
-    return Path(os.environ.get("DUOBOOST_CACHE") or default).resolve()
 
 
 def _cached(name: str, what: str) -> Path:

@@ -73,9 +73,10 @@ def _exchanges(
 ) -> Callable[[int], None]:
     sent = bench.sent[: len(SENT[rate])].data.cast("B")
     answer = bench.answer[: len(ANSWERED[rate])].data.cast("B")
+    bound = functools.cache(ticker)
 
     def run(rows: int) -> None:
-        ask, advance = controller.answerer(rows), ticker()
+        ask, advance = controller.answerer(rows), bound()
         for _ in range(rows):
             answer[:] = ask(sent.tobytes())
             advance()
@@ -156,6 +157,8 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     bench, run = rig(scenario, values, controller)
     link_faults = [fault for fault in scenario.faults if fault.signal == "link"]
     target.damage(link_faults, float(bench.dt), scenario.seed)
+    if isinstance(target, PythonTarget):
+        target.expect(scenario.duration)
     target.start(settings, scenario.rate)
 
     total = max(round(scenario.duration / bench.dt), 1)

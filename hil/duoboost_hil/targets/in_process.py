@@ -14,11 +14,14 @@ from duoboost.link.lockstep import Lockstep
 from duoboost.platform import Platform
 from duoboost_hil.client.link import Link
 from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.targets.native_slow_loop import fastest_lockstep
 from duoboost_hil.targets.serial_port import SerialTarget
 from duoboost_hil.targets.target import Target
 
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
+
+_WORTH_COMPILING_S = 12 * 3600  # at the slow rate, this takes about as long as compiling does
 
 
 class DevicePort:
@@ -67,6 +70,7 @@ class PythonTarget(Target):
         self._tick = self.lockstep.fast_tick
         self._framed: SerialTarget | None = None
         self._next_framed: SerialTarget | None = None
+        self._long = False
 
     @property
     def direct(self) -> bool:
@@ -77,6 +81,10 @@ class PythonTarget(Target):
         """The address of `regulator.step` as machine code."""
         return _machine_code().address
 
+    def expect(self, seconds: float) -> None:
+        """Say how long the next run is."""
+        self._long = seconds >= _WORTH_COMPILING_S
+
     def damage(self, faults: "Sequence[Fault]", dt: float, seed: int) -> None:
         self._next_framed = None
         if faults:
@@ -84,7 +92,8 @@ class PythonTarget(Target):
             self._next_framed.damage(faults, dt, seed)
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
-        self.lockstep = Lockstep(whole_set(settings))
+        kind = fastest_lockstep(build=self._long) if rate == "slow" else Lockstep
+        self.lockstep = kind(whole_set(settings))
         self._tick = self.lockstep.fast_tick if rate == "fast" else self.lockstep.slow_tick
         self._framed, self._next_framed = self._next_framed, None
         if self._framed:

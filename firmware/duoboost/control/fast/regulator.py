@@ -207,7 +207,7 @@ def step(s: ptr32):  # noqa: ANN201 (viper has no type for None)
             limit = int(_count_overload(s, own, c))
         elif own[_OVERLOAD] and volts <= last + _REBOUND:
             barred |= c + 1
-        own[_LAST_AMPS] = amps
+        _keep_current(own, amps)
 
         if own[ENABLED] == PROBING:
             volts = own[VOLTAGE_TRIP]
@@ -375,6 +375,13 @@ def _limit_current(own: ptr32, amps: int, rise: int) -> int:
         limit -= overload << 4
         own[_OVERLOAD] = overload - 1
     return limit
+
+
+@micropython.viper
+def _keep_current(own: ptr32, amps: int):  # noqa: ANN202
+    """After a reading that drops out, the next sound one must not look like a leap."""
+    last = own[_LAST_AMPS]
+    own[_LAST_AMPS] = amps if amps > last >> 2 else last - (last >> 4)
 
 
 @micropython.viper

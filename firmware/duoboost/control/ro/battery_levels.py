@@ -51,7 +51,7 @@ class BatteryLevels:
         if self._rest:
             self._rest -= 1
         bus = readings.bus_millivolts - self.shift
-        charges, discharges = switches & BATTERY_CHARGE, switches & BATTERY_DISCHARGE
+        charges, discharges = switches & BATTERY_CHARGE != 0, switches & BATTERY_DISCHARGE != 0
         charging = charges and taken > (_SURE_PUMPING if pumping else _SURE_IDLE)
 
         # Nothing else can hold the bus still, and at little power the battery is by its knee.
@@ -66,7 +66,7 @@ class BatteryLevels:
         if self._steady >= _STEADY_TICKS:
             self._found(readings.bus_millivolts)
         elif spare and charges and (readings.battery_soc < _NEARLY_FULL or not self._seen):
-            self._search_up(taken, bool(charging))
+            self._search_up(taken, charging)
         elif bus < self._bottom + self._slack and (
             charging or (discharges and shed and not self._seen)
         ):

@@ -1,0 +1,154 @@
+"""The firmware's slow loop as machine code, for long runs of the `python` target.
+
+mypyc compiles a copy of the source, under another name. Its integers are Python's, so the answers
+are the same. Wherever that cannot be done, the source runs as it is.
+"""
+
+import ast
+import functools
+import hashlib
+import importlib
+import inspect
+import logging
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+
+import duoboost
+from duoboost.link.lockstep import Lockstep
+from duoboost_hil.cache import cache_folder
+
+_FIRMWARE = Path(duoboost.__file__).parent
+_COMPILED = ("control/**/*.py", "controller.py", "memory.py", "totals.py", "link/lockstep.py")
+_COPIED = ("settings/*.py", "link/__init__.py", "link/messages.py", "platform.py", "viper.py")
+_VIPER = "regulator.py"
+_BUILD = """
+import sys
+from mypyc.build import mypycify
+from setuptools import setup
+name, *files = sys.argv[1:]
+flags = ["--follow-imports=silent", "--ignore-missing-imports", "--config-file="]
+modules = mypycify(flags + files, opt_level="1", debug_level="0", group_name=name + "_code")
+setup(name=name, packages=[], ext_modules=modules, script_args=["-q", "build_ext", "--inplace"])
+"""
+_log = logging.getLogger(__name__)
+
+
+@functools.cache
+def _modules(patterns: tuple[str, ...]) -> dict[Path, ModuleType]:
+    paths = sorted(path.relative_to(_FIRMWARE) for x in patterns for path in _FIRMWARE.glob(x))
+    names = (".".join(("duoboost", *path.with_suffix("").parts)) for path in paths)
+    modules = (importlib.import_module(name.removesuffix(".__init__")) for name in names)
+    return dict(zip(paths, modules, strict=True))
+
+
+def _members() -> Iterator[object]:
+    for module in _modules(_COMPILED + _COPIED).values():
+        for member in vars(module).values():
+            yield member
+            if inspect.isclass(member) and member.__module__ == module.__name__:
+                yield from vars(member).values()
+
+
+def _patched() -> bool:
+    """Whether a test or a script has put code of its own into the firmware."""
+    homes = (each.__module__ for each in _members() if callable(each) and hasattr(each, "__name__"))
+    return any(home.split(".")[0] not in ("duoboost", "array", "binascii") for home in homes)
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest.update(repr((sys.version, sysconfig.get_platform())).encode())
+    for path in _modules(_COMPILED + _COPIED):
+        digest.update((_FIRMWARE / path).read_bytes())
+    return digest.digest()
+
+
+def _package_name() -> str:
+    numbers = repr([each for each in _members() if type(each) is int]).encode()
+    return "slow_loop_" + hashlib.sha256(_source_digest() + numbers).hexdigest()[:12]
+
+
+class _ForMypyc(ast.NodeTransformer):
+    """Constants become numbers, and an array holds integers. Else each would be an object."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self._names = vars(module)
+
+    def _folded(self, node: ast.Name | ast.Attribute, name: str, value: object) -> ast.AST:
+        constant = name.isupper() and type(value) is int and isinstance(node.ctx, ast.Load)
+        return ast.Constant(value) if constant else self.generic_visit(node)  # type: ignore[arg-type]
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return self._folded(node, node.id, self._names.get(node.id))
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        owner = self._names.get(node.value.id) if isinstance(node.value, ast.Name) else None
+        value = getattr(owner, node.attr, None) if inspect.ismodule(owner) else None
+        return self._folded(node, node.attr, value)
+
+    def visit_arg(self, node: ast.arg) -> ast.arg:
+        if isinstance(node.annotation, ast.Name) and node.annotation.id == "array":
+            node.annotation = ast.Constant("array[int]")
+        return node
+
+
+def _write_copy(root: Path, name: str) -> list[str]:
+    """Returns the files to compile."""
+    compiled = [path for path in _modules(_COMPILED) if path.name != _VIPER]
+    for path, module in _modules(_COMPILED + _COPIED).items():
+        text = (_FIRMWARE / path).read_text(encoding="utf-8")
+        if path in compiled:
+            text = ast.unparse(_ForMypyc(module).visit(ast.parse(text)))
+        (root / name / path).parent.mkdir(parents=True, exist_ok=True)
+        (root / name / path).write_text(re.sub(r"from duoboost\b", f"from {name}", text), "utf-8")
+    (root / name / "__init__.py").touch()
+    return [str(name / path) for path in compiled]
+
+
+def _build(folder: Path) -> None:
+    """The folder appears whole. One that failed holds only its log, and is not tried again."""
+    _log.info("Compiling the slow loop, once for this firmware. It can take a minute.")
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        work, result = Path(scratch, "work"), Path(scratch, "result")
+        command = [sys.executable, "-c", _BUILD, folder.name, *_write_copy(work, folder.name)]
+        run = subprocess.run(command, cwd=work, capture_output=True, text=True, errors="replace")
+        result.mkdir()
+        (result / "build.log").write_text(run.stdout + run.stderr, "utf-8")
+        for made in work.glob(folder.name + "*") if run.returncode == 0 else ():
+            made.rename(result / made.name)
+        result.rename(folder)
+
+
+@functools.cache
+def _load(folder: Path) -> type[Lockstep]:
+    if not (folder / folder.name).is_dir():
+        _log.info(
+            "The slow loop did not compile, so long runs take several times as long. It needs a C "
+            "compiler and Python's headers. See build.log in %s, and delete that folder to try again.",
+            folder,
+        )
+        return Lockstep
+    sys.path.append(str(folder))
+    return importlib.import_module(folder.name + ".link.lockstep").Lockstep
+
+
+def fastest_lockstep(build: bool) -> type[Lockstep]:
+    """The compiled class, if there is one for this firmware or `build` allows making it."""
+    if os.environ.get("DUOBOOST_INTERPRET") or sys.gettrace() or _patched():
+        return Lockstep
+    folder = cache_folder() / "slow-loops" / _package_name()
+    if build and not folder.exists():
+        try:
+            _build(folder)
+        except OSError as error:  # a read-only cache, or another process was quicker
+            _log.debug("The slow loop was not built: %s", error)
+    return _load(folder) if folder.exists() else Lockstep
