@@ -21,7 +21,7 @@ from duoboost.totals import Totals
 VERSION = 1
 EVERY_TICKS = 300_000 // TICK_MS
 MOST_CREDIT = 8 * EVERY_TICKS
-OFTEN_TICKS = 1_200_000 // TICK_MS  # for the totals' sake, where a write costs no water
+OFTEN_TICKS = 600_000 // TICK_MS  # for the totals' sake, where a write costs no water
 LATEST_TICKS = 3_240_000 // TICK_MS  # which leaves the longest ramp inside the hour
 
 
