@@ -15,9 +15,8 @@ demo: $(READY)
 
 test: lint
 	tools/require ngspice:ngspice libngspice.so.0:libngspice0 chromium:chromium \
-		mosquitto:mosquitto openssl:openssl
-	@# Compiles the plant once, before the workers would each start to.
-	$(BIN)/duoboost hil run soft_start overload_steady --target python --out out/test
+		mosquitto:mosquitto openssl:openssl gcc:gcc
+	$(BIN)/python -m tools.compile_ahead
 	$(BIN)/pytest -n auto --dist worksteal -m "not (lengthy or emulator or packaging)"
 
 test-lengthy: $(READY)
@@ -38,7 +37,8 @@ lint: $(READY) $(STUBS)
 
 # `make bench ONLY="hil_speed sizing"` runs those modules of bench/ alone.
 bench: $(READY)
-	tools/require ngspice:ngspice libngspice.so.0:libngspice0 qemu-xtensa:qemu-user
+	tools/require ngspice:ngspice libngspice.so.0:libngspice0 qemu-xtensa:qemu-user gcc:gcc
+	$(BIN)/python -m tools.compile_ahead
 	$(BIN)/python -m bench $(ONLY)
 
 mutation: $(READY)

@@ -16,11 +16,12 @@ def test_late_duties_are_counted_and_a_slow_adc_holds_the_gates_low(board):
     before = board.late_duties()
     misbehave(pico, "late_interrupts")
     pico.run(0.1)
-    late = board.late_duties() - before
     pico.pause(False)
     health = read_health(board.link)
-    # The probe counts every stale period, and the firmware each spell of them.
-    assert late >= health.late_duties >= 10
+    # Interrupts were held off 20 times. The probe counts every stale period. The firmware counts
+    # each spell of them, and also a duty that was only just in time.
+    assert board.late_duties() - before >= 10
+    assert 10 <= health.late_duties <= 2 * 20
     assert health.longest_interrupt > 0.5
     assert 0.9 * health.cache_accesses < health.cache_hits < health.cache_accesses
     assert (health.unready_scans, read_health(board.link).late_duties) == (0, 0)

@@ -20,14 +20,13 @@ from tools.mutation.trial import FIRMWARE, Trial, preload
 
 TARGET = 0.9
 # The unit tests of the control code, and the scenarios. Other tests could only add to the score.
-_SUBJECTS = ("alarms", "fast_loop_law", "fast_loop_guards", "gains", "meter", "protection_rules")
-_SUBJECTS += ("fast_loop_settings", "*tracker", "load_*", "trains", "first_tick", "controller")
-_SUBJECTS += ("bus_sensors", "shed_lead", "battery_levels", "hunting")
-_SUBJECTS += ("silence", "stage_current", "input_watch")
-_SUBJECTS += ("gauge_watch", "drive_watch", "probation", "fault_log", "memory")
 _SCENARIOS = "tests/hil/running/test_shipped_scenarios.py"
 TESTS = (
-    *(str(path) for name in _SUBJECTS for path in Path("tests/firmware").rglob(f"test_{name}.py")),
+    "tests/firmware/control",
+    *(
+        f"tests/firmware/test_{name}.py"
+        for name in ("controller", "first_tick", "memory", "totals")
+    ),
     _SCENARIOS,
 )
 # The python target compiles this module, so it cannot hold probes. Any test may reach it.
@@ -140,8 +139,11 @@ def _summarise(mutants: list[Mutant], killers: dict[str, str], population: int) 
 
 def main() -> int:
     options = _options()
-    paths = sorted(path for path in FIRMWARE.glob("control/**/*.py") if path.stem != "__init__")
-    sources = {path.name: path.read_text(encoding="utf-8") for path in paths}
+    sources = {
+        "/".join(path.parts[-2:]) if path.stem == "__init__" else path.name: path.read_text("utf-8")
+        for path in sorted(FIRMWARE.glob("control/**/*.py"))
+        if path != FIRMWARE / "control/__init__.py"
+    }
     if unknown := set(options.modules) - set(sources):
         sys.exit(f"error: there is no {unknown.pop()} in {FIRMWARE}/control.")
     population = [

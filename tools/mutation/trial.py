@@ -98,6 +98,7 @@ class Trial:
         signal.setitimer(signal.ITIMER_PROF, 60)
         sys.path.insert(0, str(self._folder))
         os.environ["PYTHONPATH"] = str(self._folder)
+        os.environ["DUOBOOST_INTERPRET"] = "1"  # compiling each mutant would take far longer
         observer = _Observer(self._folder / "log", limits)
         options = [*_OPTIONS, f"--basetemp={self._folder / 'tmp'}"]
         return int(pytest.main([*options, *arguments], [observer]))

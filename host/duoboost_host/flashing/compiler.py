@@ -144,7 +144,7 @@ def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
         for name, source in texts_for_the_board(target.architecture.startswith("arm")).items():
             text.write_text(source, encoding="utf-8")
             # For tracebacks. The board keeps this name already, as it would not a file's.
-            short = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+            short = module_name(FIRMWARE.parent / name)
             run = subprocess.run(
                 [*command, "-s", short, "-o", output, text], capture_output=True, text=True
             )
