@@ -39,10 +39,10 @@ class Board(Platform):
         return self.writes
 
 
-def test_a_quiet_board_writes_thrice_an_hour_and_a_repeated_notice_adds_only_its_first():
-    assert Board().wait(2 * HOUR + 1) == 6
+def test_a_quiet_board_writes_six_times_an_hour_and_a_repeated_notice_adds_only_its_first():
+    assert Board().wait(2 * HOUR + 1) == 12
     board = Board()
-    assert board.wait(2 * HOUR + 1, faults.LOST, every=30) == 7
+    assert board.wait(2 * HOUR + 1, faults.LOST, every=30) == 13
     board.reset()
     assert board.controller.alarms.history.entry(0)[2] == 2401
     assert board.controller.alarms.seconds() == 7200

@@ -5,6 +5,7 @@ are the same. Wherever that cannot be done, the source runs as it is.
 """
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -33,7 +34,7 @@ import sys
 from mypyc.build import mypycify
 from setuptools import setup
 name, *files = sys.argv[1:]
-flags = ["--follow-imports=silent", "--ignore-missing-imports", "--config-file="]
+flags = ["--follow-imports=silent", "--config-file="]
 modules = mypycify(flags + files, opt_level="1", debug_level="0", group_name=name + "_code")
 setup(name=name, packages=[], ext_modules=modules, script_args=["-q", "build_ext", "--inplace"])
 """
@@ -130,13 +131,6 @@ def _build(folder: Path) -> None:
 
 @functools.cache
 def _load(folder: Path) -> type[Lockstep]:
-    if not (folder / folder.name).is_dir():
-        _log.info(
-            "The slow loop did not compile, so long runs take several times as long. It needs a C "
-            "compiler and Python's headers. See build.log in %s, and delete that folder to try again.",
-            folder,
-        )
-        return Lockstep
     sys.path.append(str(folder))
     return importlib.import_module(folder.name + ".link.lockstep").Lockstep
 
@@ -147,8 +141,14 @@ def fastest_lockstep(build: bool) -> type[Lockstep]:
         return Lockstep
     folder = cache_folder() / "slow-loops" / _package_name()
     if build and not folder.exists():
-        try:
+        with contextlib.suppress(OSError):  # a read-only cache, or another process was quicker
             _build(folder)
-        except OSError as error:  # a read-only cache, or another process was quicker
-            _log.debug("The slow loop was not built: %s", error)
-    return _load(folder) if folder.exists() else Lockstep
+    if (folder / folder.name).is_dir():
+        return _load(folder)
+    if build:
+        _log.info(
+            "The slow loop is not compiled, so this run takes several times as long. That needs a "
+            "C compiler and Python's headers. See build.log in %s; delete the folder to try again.",
+            folder,
+        )
+    return Lockstep

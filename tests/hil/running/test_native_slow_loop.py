@@ -96,7 +96,8 @@ def test_a_build_that_fails_is_explained_and_not_repeated(tmp_path, monkeypatch,
         assert fastest_lockstep(build=True) is fastest_lockstep(build=True) is Lockstep
     (log,) = tmp_path.rglob("build.log")
     assert "no compiler" in log.read_text()
-    assert caplog.text.count("Compiling") == caplog.text.count(str(log.parent)) == 1
+    assert caplog.text.count("Compiling") == 1
+    assert str(log.parent) in caplog.text
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):

@@ -14,14 +14,16 @@ _MOST_CYCLES = 96
 _LOWEST_Q10 = 170
 _HIGHEST_Q10 = 6144
 
-# A gust raises speed and power together, which passes for a slope. Fitted in simulation: more
-# would gain in measured wind, and lose in the first minutes of learning.
-_GUSTS_SLOPE_Q8 = 40
+# A gust raises speed and power together, which passes for a slope. Too much load costs more than
+# too little, so the whole of it is allowed for only once the height is sure. Fitted in simulation.
+_GUSTS_SLOPE_Q8 = 100
+_LEAST_GUSTS_SLOPE_Q8 = 40
 _STRONG_GUSTS_Q10 = 400
 
 # Variances of the height's logarithm.
 _FIRST_DOUBT_Q16 = 24_000
 _FIRM_Q16 = 3000
+_SURE_Q16 = 700
 _DRIFT_Q16 = 8  # for each block
 _GUSTY_BLOCK_Q16 = 24_000
 _STEADY_BLOCK_Q16 = 2000
@@ -82,7 +84,9 @@ class CurveHeight:
                 self._new_block()
             return False
         slope_q8 = (power_sin * speed_sin + power_cos * speed_cos) // (speed >> 8)
-        slope_q8 -= _GUSTS_SLOPE_Q8 * min(gusts, _STRONG_GUSTS_Q10) // _STRONG_GUSTS_Q10
+        allowed_q8 = _GUSTS_SLOPE_Q8 * _SURE_Q16 // max(self._doubt_q16, _SURE_Q16)
+        allowed_q8 = max(allowed_q8, _LEAST_GUSTS_SLOPE_Q8)
+        slope_q8 -= allowed_q8 * min(gusts, _STRONG_GUSTS_Q10) // _STRONG_GUSTS_Q10
         self._move(slope_q8, max(_GUSTY_BLOCK_Q16 * gusts // clear, _STEADY_BLOCK_Q16))
         self._new_block()
         return True
