@@ -1,24 +1,27 @@
 """Break the control code in many small ways, and count how many the tests catch.
 
 Each mutant meets only the tests that reach its statement, likeliest and cheapest first, and stops
-at the first failure. One that outlasts its budget counts as a survivor. Exit 1 under 90%.
+at the first failure. One that outlasts its budget counts as a survivor. Exit 1 under 94%.
 """
 
 import argparse
 import ast
+import functools
 import json
 import os
 import random
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from tools.mutation.in_place import Session
 from tools.mutation.mutants import KINDS, Mutant, find_mutants, with_probes
 from tools.mutation.trial import FIRMWARE, Trial, preload
 
-TARGET = 0.9
+TARGET = 0.94
 # The unit tests of the control code, and the scenarios. Other tests could only add to the score.
 _SCENARIOS = "tests/hil/running/test_shipped_scenarios.py"
 TESTS = (
@@ -29,7 +32,7 @@ TESTS = (
     ),
     _SCENARIOS,
 )
-# The python target compiles this module, so it cannot hold probes. Any test may reach it.
+# The python target compiles this module, so in a scenario it cannot hold probes.
 _COMPILED = "regulator.py"
 # Tests run in two rounds: those of the firmware alone, then those that load the simulator. These
 # are the CPU seconds beyond its usual time, for loading and compiling, before one counts as hung.
@@ -55,12 +58,15 @@ def _options() -> argparse.Namespace:
 
 def _baseline(sources: dict[str, str], paths: Sequence[str]) -> list[Test]:
     """Each test's cost, and the statements that it reaches."""
-    probed = {name: with_probes(name, text) for name, text in sources.items() if name != _COMPILED}
+    probed = {name: with_probes(name, text) for name, text in sources.items()}
     # Printed as its mutants will be, so that no test can catch them by their layout alone.
-    probed[_COMPILED] = ast.unparse(ast.parse(sources[_COMPILED]))
-    trial = Trial(probed, paths, {})
-    os.waitpid(trial.pid, 0)
-    tests = list(trial.finish())
+    plain = {_COMPILED: ast.unparse(ast.parse(sources[_COMPILED]))}
+    tests = []
+    for number, texts in enumerate((probed, probed | plain)):
+        if chosen := [path for path in paths if _round(path) == number]:
+            trial = Trial(texts, chosen, {})
+            os.waitpid(trial.pid, 0)
+            tests += trial.finish()
     if not tests:
         sys.exit("error: pytest found no test. Run it on the same paths to see why.")
     for test in tests:
@@ -68,6 +74,10 @@ def _baseline(sources: dict[str, str], paths: Sequence[str]) -> list[Test]:
             print(f"Left out, as it fails with no mutant: {test['test']}")
         test["reached"] = set(test.get("reached", ()))
     return [test for test in tests if test["passed"]]
+
+
+def _round(test: str) -> int:
+    return int(not test.startswith("tests/firmware/"))
 
 
 def _rounds(
@@ -78,7 +88,8 @@ def _rounds(
     stem = mutant.module.removesuffix(".py")
 
     def may_reach(test: Test) -> bool:
-        return place in test["reached"] or not mutant.statement or mutant.module == _COMPILED
+        unseen = mutant.module == _COMPILED and _round(test["test"])
+        return bool(place in test["reached"] or not mutant.statement or unseen)
 
     def cost_of_a_kill(test: Test) -> float:
         likelihood = 1 + 3 * kills[mutant.module, test["test"]] + 10 * (stem in test["test"])
@@ -88,9 +99,37 @@ def _rounds(
     for test in sorted(filter(may_reach, tests), key=cost_of_a_kill):
         if test["seconds"] <= budget:
             budget -= test["seconds"]
-            number = int(not test["test"].startswith("tests/firmware/"))
+            number = _round(test["test"])
             rounds[number][test["test"]] = 5 * test["seconds"] + _GRACE[number]
-    return [limits for limits in rounds if limits]
+    return rounds
+
+
+def _try_in_place(
+    mutants: list[Mutant], sources: dict[str, str], tests: list[Test], budget: float, jobs: int
+) -> Iterator[tuple[Mutant, str | None]]:
+    """The first round, with `Session.killer`'s verdicts."""
+    reading, writing = os.pipe()
+
+    def work(first: int, session: Session) -> None:
+        kills: Counter[Any] = Counter()
+        for index in range(first, len(mutants), jobs):
+            mutant = mutants[index]
+            killer = session.killer(mutant, _rounds(mutant, tests, kills, budget)[0])
+            kills[mutant.module, killer] += 1
+            os.write(writing, json.dumps([index, killer]).encode() + b"\n")
+
+    files = sorted({test["test"].partition("::")[0] for test in tests if not _round(test["test"])})
+    sessions = (Session(sources, functools.partial(work, first)) for first in range(jobs))
+    trials = [Trial({}, files, {}, session) for session in sessions]
+    os.close(writing)
+    left = dict(enumerate(mutants))
+    with open(reading) as pipe:
+        for index, killer in map(json.loads, pipe):
+            yield left.pop(index), killer
+    for trial in trials:
+        os.waitpid(trial.pid, 0)
+        trial.finish()
+    yield from ((mutant, None) for mutant in left.values())
 
 
 def _try_all(
@@ -98,28 +137,35 @@ def _try_all(
 ) -> Iterator[tuple[Mutant, str]]:
     """Each mutant with the test that caught it, or with ""."""
     kills: Counter[Any] = Counter()
-    waiting: list[tuple[Mutant, Any]] = [(mutant, None) for mutant in reversed(mutants)]
+    waiting: list[tuple[Mutant, int]] = []  # with its next round
+    for mutant, killer in _try_in_place(mutants, sources, tests, budget, jobs):
+        if killer:
+            yield mutant, killer
+        else:
+            waiting.insert(0, (mutant, int(killer is not None)))
     running = {}
     while waiting or running:
         if waiting and len(running) < jobs:
-            mutant, rounds = waiting.pop()
-            if rounds := _rounds(mutant, tests, kills, budget) if rounds is None else rounds:
-                files = sorted({name.partition("::")[0] for name in rounds[0]})
-                changed = {mutant.module: mutant.applied_to(sources[mutant.module])}
-                trial = Trial(changed, ["-x", *files], rounds[0])
-                running[trial.pid] = mutant, trial, rounds[1:]
-            else:
+            mutant, number = waiting.pop()
+            if number == len(_GRACE):
                 yield mutant, ""
+            elif limits := _rounds(mutant, tests, kills, budget)[number]:
+                files = sorted({name.partition("::")[0] for name in limits})
+                changed = {mutant.module: mutant.applied_to(sources[mutant.module])}
+                trial = Trial(changed, ["-x", *files], limits)
+                running[trial.pid] = mutant, trial, number
+            else:
+                waiting.append((mutant, number + 1))
             continue
         pid, status = os.wait()
-        mutant, trial, rounds = running.pop(pid)
+        mutant, trial, number = running.pop(pid)
         failed = [test["test"] for test in trial.finish() if not test["passed"]]
         if status:
             killer = failed[0] if failed else "on import"
             kills[mutant.module, killer] += 1
             yield mutant, killer + " (hung or crashed)" * os.WIFSIGNALED(status)
         else:
-            waiting.append((mutant, rounds))
+            waiting.append((mutant, number + 1))
 
 
 def _summarise(mutants: list[Mutant], killers: dict[str, str], population: int) -> float:
@@ -162,11 +208,15 @@ def main() -> int:
     untried = [mutant for mutant in mutants if not killers.get(str(mutant))]
     print(f"{len(untried)} mutants to try against {len(tests)} tests.")
     options.out.parent.mkdir(parents=True, exist_ok=True)
+    saved = time.monotonic()
     for mutant, killer in _try_all(untried, sources, tests, options.budget, options.jobs):
         killers[str(mutant)] = killer
-        options.out.write_text(json.dumps(killers, indent=1))
         if not killer:
             print(f"survived {mutant}", flush=True)
+        if time.monotonic() > saved + 10:
+            options.out.write_text(json.dumps(killers, indent=1))
+            saved = time.monotonic()
+    options.out.write_text(json.dumps(killers, indent=1))
     return int(_summarise(mutants, killers, len(population)) < TARGET)
 
 

@@ -25,6 +25,10 @@ _OPTIONS += ("-p", "pytest_timeout", "--disable-plugin-autoload", "--assert=plai
 _OPTIONS += ("-p", "no:unraisableexception", "-p", "no:logging", "--capture=no")
 
 
+def module_file(firmware: Path, module: str) -> Path:
+    return next((firmware / "control").rglob(module))
+
+
 def _cpu_seconds() -> float:
     return time.process_time() + sum(os.times()[2:4])
 
@@ -73,22 +77,28 @@ class Trial:
     """Starts at once. `limits` gives the tests to run, in order, and CPU seconds for each."""
 
     def __init__(
-        self, sources: Mapping[str, str], arguments: Sequence[str], limits: Mapping[str, float]
+        self,
+        sources: Mapping[str, str],
+        arguments: Sequence[str],
+        limits: Mapping[str, float],
+        *plugins: object,
     ) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="duoboost-mutant-"))
         shutil.copytree(FIRMWARE, self._folder / "duoboost")
         for module, source in sources.items():
-            next((self._folder / "duoboost/control").rglob(module)).write_text(source, "utf-8")
+            module_file(self._folder / "duoboost", module).write_text(source, "utf-8")
         sys.stdout.flush()
         self.pid = os.fork()
         if not self.pid:
             code = 1
             try:
-                code = self._run(arguments, limits)
+                code = self._run(arguments, limits, plugins)
             finally:
                 os._exit(code)
 
-    def _run(self, arguments: Sequence[str], limits: Mapping[str, float]) -> int:
+    def _run(
+        self, arguments: Sequence[str], limits: Mapping[str, float], plugins: Sequence[object]
+    ) -> int:
         import resource
 
         for stream in (1, 2):
@@ -101,7 +111,7 @@ class Trial:
         os.environ["DUOBOOST_INTERPRET"] = "1"  # compiling each mutant would take far longer
         observer = _Observer(self._folder / "log", limits)
         options = [*_OPTIONS, f"--basetemp={self._folder / 'tmp'}"]
-        return int(pytest.main([*options, *arguments], [observer]))
+        return int(pytest.main([*options, *arguments], [observer, *plugins]))
 
     def finish(self) -> Iterator[dict[str, Any]]:
         """Once the process has ended: each test's last entry, in the order they ran."""

@@ -1,0 +1,137 @@
+"""The flow meter's litres, a meter that has died, and a membrane that fouls."""
+
+import pytest
+
+from duoboost.control.instruments.flow import FlowMeter
+from duoboost.control.readings import Readings
+from duoboost.control.safety import faults
+from duoboost_hil.client.setting_values import whole_set
+
+SETTINGS = {"flow_pulses": 1000}  # so 100 pulses a second are 360 L/h
+
+
+class Meter:
+    """It stands in for the alarms and the load manager too."""
+
+    def __init__(self, **settings):
+        self.readings, self.reported, self.counter = Readings(), set(), 1000
+        self.expected, self.pumping, self.readings.speed = 360_000, True, 950
+        self.flow = FlowMeter(self.readings, self, self)
+        self.flow.configure(whole_set(SETTINGS | settings))
+
+    def report(self, code):
+        self.reported.add(code)
+
+    def working(self):
+        return self.pumping
+
+    def expected_flow(self, readings):
+        return self.expected
+
+    def run(self, pulses, seconds=1):
+        """What was reported in the last second."""
+        for _ in range(seconds):
+            self.reported = set()
+            for tick in range(10):
+                self.counter += pulses * (tick == 9)
+                self.flow.count(self.counter & 1023)
+        return self.reported
+
+    def best(self):
+        return self.flow.remember()[1]
+
+
+def settled():
+    meter = Meter()
+    meter.run(100, 660)
+    return meter
+
+
+def test_each_second_gives_a_flow_and_the_counter_may_start_anywhere_and_wrap():
+    meter = Meter()
+    assert meter.readings.flow is None
+    meter.run(100)
+    assert (meter.readings.flow, meter.flow.total) == (360_000, 100)
+    meter.run(900, 2)
+    assert (meter.readings.flow, meter.flow.total) == (3_240_000, 1900)
+    meter.flow.total = 2**28 - 1
+    meter.run(5)
+    assert meter.flow.total == 4
+    meter.flow.configure(whole_set({}))
+    meter.run(5)
+    assert meter.readings.flow is None
+
+
+def test_a_counter_that_passes_zero_loses_no_pulse():
+    meter = Meter()
+    meter.run(24)
+    meter.run(7)
+    assert meter.flow.total == 31
+
+
+@pytest.mark.parametrize(("pulses", "seconds"), [(1000, 60), (5, 120)])
+def test_a_meter_is_dead_after_a_minute_and_sixty_pulses_that_did_not_come(pulses, seconds):
+    meter = Meter(flow_pulses=pulses)
+    for _ in range(2):
+        assert (meter.run(0, seconds), meter.readings.flow) == (set(), 0)
+        assert (meter.run(0), meter.readings.flow) == ({faults.FLOW_SENSOR}, None)
+        assert meter.run(1) == set()
+
+
+def test_no_pulses_are_due_from_a_pump_that_stands():
+    meter = Meter()
+    meter.pumping = False
+    assert (meter.run(0, 200), meter.readings.flow) == (set(), 0)
+
+
+@pytest.mark.parametrize(("speed", "band"), [(1000, 9), (900, 9), (899, 8), (550, 5), (50, 0)])
+def test_a_band_of_speed_learns_its_flow_from_ten_minutes_after_the_first(speed, band):
+    meter = Meter()
+    meter.readings.speed = speed
+    meter.run(10, 30)
+    meter.pumping = False
+    meter.run(0)
+    meter.pumping = True
+    meter.run(10, 60)
+    meter.run(80, 599)
+    assert meter.best() == [0] * 10
+    meter.run(80)
+    assert meter.best() == [799 * (each == band) for each in range(10)]
+
+
+def test_the_best_rises_by_a_quarter_of_a_gain_and_never_falls():
+    meter = settled()
+    meter.run(120, 600)
+    assert meter.best()[9] == 1049
+    meter.run(95, 600)
+    assert meter.best()[9] == 1049
+
+
+def test_the_notice_comes_under_85_percent_of_the_best_and_ends_at_90():
+    meter = settled()
+    found = [bool(meter.run(pulses, 600)) for pulses in (86, 84, 89, 91, 86, 84)]
+    assert found == [False, True, True, False, False, True]
+    assert meter.reported == {faults.MEMBRANE_FOULED}
+
+
+def test_clearing_makes_the_present_flow_the_best_but_only_under_a_notice():
+    meter = settled()
+    meter.flow.clear()
+    assert meter.run(70, 600)
+    meter.flow.clear()
+    assert not meter.run(70, 600)
+    assert meter.best() == [0] * 9 + [699]
+
+
+def test_what_was_learnt_outlives_a_reset_and_other_settings_but_not_another_meter():
+    meter = settled()
+    meter.run(70, 600)
+    meter.flow.configure(whole_set(SETTINGS | {"kp": 5}))
+    same, other = Meter(), Meter(flow_pulses=450)
+    for each in (same, other):
+        each.flow.recall(meter.flow.remember())
+    assert (same.run(70), same.best()[9]) == ({faults.MEMBRANE_FOULED}, 999)
+    assert (other.run(70), other.best()[9]) == (set(), 0)
+    sound = settled()
+    sound.flow.configure(whole_set({"flow_pulses": 450}))
+    assert sound.best() == [0] * 10
