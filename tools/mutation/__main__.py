@@ -69,10 +69,14 @@ def _baseline(sources: dict[str, str], paths: Sequence[str]) -> list[Test]:
             tests += trial.finish()
     if not tests:
         sys.exit("error: pytest found no test. Run it on the same paths to see why.")
+    cases: Counter[str] = Counter()
     for test in tests:
+        cases[function := test["test"].partition("[")[0]] += 1
+        test["case"] = cases[function]  # each further case of one function is less likely to help
         if not test["passed"]:
             print(f"Left out, as it fails with no mutant: {test['test']}")
         test["reached"] = set(test.get("reached", ()))
+        test["modules"] = {place.partition(":")[0] for place in test["reached"]}
     return [test for test in tests if test["passed"]]
 
 
@@ -87,13 +91,18 @@ def _rounds(
     place = f"{mutant.module}:{mutant.statement}"
     stem = mutant.module.removesuffix(".py")
 
+    has_code = any(mutant.module in test["modules"] for test in tests)
+
+    def nearby(test: Test) -> bool:
+        return mutant.module in test["modules"] or not has_code
+
     def may_reach(test: Test) -> bool:
         unseen = mutant.module == _COMPILED and _round(test["test"])
-        return bool(place in test["reached"] or not mutant.statement or unseen)
+        return bool(place in test["reached"] or unseen or (not mutant.statement and nearby(test)))
 
     def cost_of_a_kill(test: Test) -> float:
         likelihood = 1 + 3 * kills[mutant.module, test["test"]] + 10 * (stem in test["test"])
-        return (test["seconds"] + 0.005) / likelihood
+        return (test["seconds"] + 0.005) * test["case"] / likelihood
 
     rounds: list[dict[str, float]] = [{}, {}]
     for test in sorted(filter(may_reach, tests), key=cost_of_a_kill):

@@ -96,3 +96,33 @@ def test_no_readings_move_the_scale_or_a_trim_far():
         three.compare(bus, *(bus * draw.choice([0, draw.uniform(0.9, 1.1)]) for _ in range(2)))
         assert 0.93 < three.sensors.full_scale / 400_000 < 1.07
         assert max(map(abs, three.trims)) <= 205
+
+
+@pytest.mark.parametrize(
+    ("bus", "stages", "doubted", "believed"),
+    [
+        (1899, (2000, 2000), False, 2000),
+        (1900, (2000, 2000), False, 1900),
+        (2079, (2000, 2000), True, 2000),
+        (2080, (2000, 2000), True, 2080),
+        (1000, (2000, 2200), True, 1000),
+    ],
+)
+def test_stages_that_agree_stand_in_for_a_bus_sensor_that_is_low_or_doubted(
+    bus, stages, doubted, believed
+):
+    sums = array("i", bytes(4 * r.SUMS_END))
+    sums[r.COUNT], sums[r.SUM_BUS], sums[r.SUM_DISAGREED] = 1, bus, not doubted
+    sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1] = stages
+    sensors = Three().sensors
+    sensors.compare(sums, doubted)
+    assert sensors.total == believed
+
+
+def test_what_was_learnt_from_a_doubted_sensor_is_dropped_once():
+    three = Three()
+    three.compare(2000, 2030, 2030)
+    sums = array("i", bytes(4 * r.SUMS_END))
+    sums[r.COUNT], sums[r.SUM_STAGE], sums[r.SUM_STAGE + 1] = 1, 2030, 2030
+    assert [three.sensors.compare(sums, True) for _ in range(2)] == [True, False]
+    assert (three.trims, three.sensors.full_scale) == ([0, 0], 400_000)

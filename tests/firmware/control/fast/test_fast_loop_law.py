@@ -396,3 +396,21 @@ def test_stage_readings_reach_the_bus_sensors_scale_with_any_offsets(seed):
         for c in (0, 1):
             wanted = (counts - 40 - zeros[1 + c]) * scales[1 + c] / scales[0] + 40 + zeros[0]
             assert sums[r.SUM_STAGE + c] == approx(max(wanted, 0), abs=1.5)
+
+
+@pytest.mark.parametrize("c", [0, 1])
+@pytest.mark.parametrize(("reading", "kept"), [(0, 7.5), (2, 7.5), (2.1, 2.1)])
+def test_a_current_that_drops_out_is_taken_to_fall_by_a_sixteenth(c, reading, kept):
+    loop = FastLoop()
+    loop.input(c, current=8)
+    eight = loop.shared[r._LAST_AMPS + c]
+    loop.input(c, current=reading)
+    assert loop.shared[r._LAST_AMPS + c] == pytest.approx(eight * kept / 8, abs=1)
+
+
+def test_a_current_that_drops_out_half_of_the_time_does_not_choke_the_duty():
+    sound, broken = FastLoop(), FastLoop()
+    for loop in (sound, broken):
+        loop.run(60, bus=199.5, output_current=1, pv_current=4.5)
+    for period in range(40):
+        assert broken.input(0, current=4.5 * (period % 2)) == sound.input(0)

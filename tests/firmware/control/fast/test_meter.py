@@ -204,3 +204,38 @@ def test_only_a_change_of_bus_sensor_drops_its_correction(change, counts_for_set
     fixed_point.load_settings(bench.shared, bench.values | change)
     bench.meter.configure(bench.values | change)
     assert bench.shared[r.SETPOINT_Q8] / 256 == approx(counts_for_setpoint, abs=0.02)
+
+
+@each_input
+@pytest.mark.parametrize(
+    ("code", "span"), [(510, 0), (511, 1), (512, 1), (513, 2), (1534, 2), (1535, 3), (3585, 8)]
+)
+def test_a_voltage_has_an_odd_span_in_a_wide_code_and_an_even_one_between(c, code, span):
+    bench = Bench()
+    volts = (code + 0.5) * bench.values[f"{CHANNELS[c]}_voltage_full_scale"] / 4095_000
+    assert bench.input(c, voltage=volts).span == span
+
+
+@each_input
+def test_each_input_has_its_own_stages_and_fine_duty(c):
+    source = Bench(**{f"{CHANNELS[c]}_stages": 3, f"{CHANNELS[c]}_current_full_scale": 48}).input(
+        c, duty=0.2
+    )
+    assert (source.stages, source.fine_duty) == (3, 13107)
+
+
+def test_a_reading_under_its_offset_is_nothing():
+    bench = Bench(adc_offset=20)
+    got = bench.tick()
+    inputs = [(x.millivolts, x.milliamps, x.microwatts) for x in (got.pv, got.wind)]
+    assert inputs == [(0, 0, 0)] * 2
+    assert not (got.bus_millivolts or got.output_milliamps or got.output_milliwatts)
+    assert got.battery_soc == 0
+
+
+@pytest.mark.parametrize(("code", "zero"), [(285, 285), (286, 80)])
+def test_a_zero_may_lie_five_percent_over_the_adcs_offset(code, zero):
+    bench = Bench(adc_offset=80)
+    for _ in range(2):
+        bench.tick(pv_current=code * 0.004)
+    assert bench.meter.remember()[0] == 256 * zero

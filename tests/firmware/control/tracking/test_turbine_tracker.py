@@ -215,7 +215,7 @@ def test_after_a_change_of_turbine_the_estimate_firms_up_again():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_block_counts_for_more_than_a_slope_of_four_and_a_half(sign):
     heights = []
-    for slope in (3, 4.6, 40):
+    for slope in (3, 4.8, 40):
         curve = gusty()
         for _ in range(30):
             block(curve, 0)
@@ -369,3 +369,18 @@ def test_what_was_learnt_is_recalled_for_the_same_turbine(changes, recalled):
     second.recall([])
     second.recall(first.remember())
     assert second.remember()[3:] == ([900, 1500, 77] if recalled else [750, 1024, 24_000])
+
+
+@pytest.mark.parametrize(("doubt", "allowed"), [(20_000, 40), (1400, 50), (700, 100), (100, 100)])
+@pytest.mark.parametrize(("gusts", "share"), [(40, 0.5), (80, 1), (120, 1)])
+def test_more_of_a_gusts_slope_is_allowed_for_as_the_height_gets_sure(doubt, allowed, gusts, share):
+    def finds_it_too_fast(slope_q8):
+        curve = CurveHeight()
+        for _ in range(200):
+            curve.feel_gusts(gusts)
+        curve.recall([1024, doubt])
+        block(curve, slope_q8 / 256)
+        return curve.too_fast
+
+    assert finds_it_too_fast(allowed * share - 3)
+    assert not finds_it_too_fast(allowed * share + 3)
