@@ -14,6 +14,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -214,7 +215,13 @@ def main() -> int:
     preload()
     chosen_tests = set(options.tests) - ({_SCENARIOS} if options.no_scenarios else set())
     tests = _baseline(sources, sorted(chosen_tests))
-    untried = [mutant for mutant in mutants if not killers.get(str(mutant))]
+    reached = set().union(*(test["reached"] for test in tests))
+    untried = [
+        # A function that no test calls may still run on import.
+        each if f"{each.module}:{each.statement}" in reached else replace(each, statement=0)
+        for each in mutants
+        if not killers.get(str(each))
+    ]
     print(f"{len(untried)} mutants to try against {len(tests)} tests.")
     options.out.parent.mkdir(parents=True, exist_ok=True)
     saved = time.monotonic()

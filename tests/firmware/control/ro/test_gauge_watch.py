@@ -114,3 +114,16 @@ def test_a_jump_is_the_gauges_error_and_the_lower_reading_is_believed(charges, b
 @pytest.mark.parametrize("jump", [16, -16])
 def test_that_error_fades_by_a_thousandth_a_minute(jump):
     assert Gauge(500, 500 + jump).ticks_to_change(10_000) == 16 * 600 - 1
+
+
+def test_a_jump_down_is_doubted_and_the_charge_is_never_believed_under_nothing():
+    assert Gauge(500).read(300) == (300, True)
+    assert Gauge(100).read(400, *range(390, 200, -10)) == (0, True)
+
+
+def test_a_gauge_that_starts_nearly_empty_is_believed_and_a_first_freeze_is_excused():
+    gauge = Gauge(3)
+    assert gauge.read(3) == (3, False)
+    assert gauge.ticks_to_change(load=1000) == 181
+    gauge.watch.excuse()
+    assert (gauge.read(3), gauge.ticks_to_change(load=1000)) == ((3, False), 181)

@@ -87,3 +87,18 @@ def test_a_source_that_is_held_back_is_taken_to_have_more(channel):
 def test_estimate_is_smoothed_and_capped():
     assert settled(320, ticks=1) == 100
     assert settled(1000) == 2000
+
+
+@pytest.mark.parametrize(("given", "flow"), [(0, 50_000), (80_000, 80_000)])
+def test_the_rated_flow_is_half_a_litre_for_each_watt_hour_unless_it_is_given(given, flow):
+    pump = PumpSpeed()
+    pump.configure(defaults() | {"ro_rated_flow": given})
+    assert pump.flow_at(1000) == flow
+
+
+def test_a_guard_remembers_no_rest_that_is_over_and_no_start_older_than_an_hour():
+    guard = StartGuard()
+    guard.started(0)
+    guard.started(5)
+    guard.stopped(10, 100)
+    assert guard.remember(36_001) == [0, 35_996]

@@ -115,3 +115,19 @@ def test_a_notice_is_news_once_and_a_trip_again_when_its_wait_is_long():
         alarms.news = False
         seconds_to_retry(alarms, fault)
         assert alarms.news == news
+
+
+def test_a_fault_is_counted_once_while_it_is_held_and_timed_in_seconds():
+    alarms = Alarms()
+    assert (alarms.raised, alarms.news, alarms.seconds()) == (0, False, 0)
+    wait(alarms, 29)
+    for _ in range(3):
+        alarms.report(OVERVOLTAGE)
+    assert (alarms.raised, alarms.log, alarms.seconds()) == (1, [(OVERVOLTAGE, 2)], 2)
+
+
+def test_only_a_wait_that_stops_something_and_has_time_left_is_held_again():
+    alarms = Alarms()
+    alarms.recall([[1, 2, 0, faults.STOPS_ALL], [2, 2, 50, 0], [3, 2, 1, faults.STOPS_ALL]])
+    assert [alarms.holds(each) for each in (1, 2, 3)] == [False, False, True]
+    assert alarms.remember() == [[1, 2, 0, 0], [2, 2, 0, 0], [3, 2, 1, faults.STOPS_ALL]]

@@ -187,3 +187,28 @@ def test_trial_that_draws_more_than_the_reading_allows_blames_the_voltage(duty, 
     watch.found(1, may_test=True)
     found = watch.found_on_tick(2, may_test=True, fine_duty=duty, milliamps=milliamps)
     assert found == ["wind_voltage_sensor"] * fault
+
+
+@pytest.mark.parametrize("c", [0, 1])
+def test_a_mismatch_stops_its_own_input_alone_and_takes_as_long_to_find_again(c):
+    watch = Watch(c=c)
+    watch.found(15, milliamps=100)
+    assert watch.alarms.stops == faults.STOPS_PV << c
+    watch.alarms.clear()
+    watch.found(14)
+    assert not watch.alarms.stops
+    watch.found(1)
+    assert watch.alarms.stops
+
+
+@pytest.mark.parametrize("c", [0, 1])
+def test_an_input_that_a_fault_has_stopped_is_neither_tried_nor_taken_for_lost(c):
+    watch = Watch(c=c, inductance=0, microwatts=75_000_000, limited=1000)
+    watch.alarms.report(faults.OVERCURRENT + c * faults.PER_INPUT)
+    watch.found(1, microwatts=0, milliamps=0)
+    watch.alarms.clear()
+    assert len(watch.found(150)) == 1
+    silent = Watch(c=c, millivolts=0, **IDLE)
+    silent.alarms.report(faults.OVERCURRENT + c * faults.PER_INPUT)
+    silent.found(1, may_test=True)
+    assert not silent.watch.silence.testing

@@ -88,3 +88,11 @@ def test_turbine_that_falls_silent_in_a_long_rest_waits_two_seconds_at_most():
     tried = Tried(True, millivolts=14_000)
     tried.runs(10)
     assert tried.runs(23, millivolts=0) == [("", 21), ("dump", 2)]
+
+
+def test_a_trial_that_a_write_to_flash_interrupts_is_made_again():
+    tried = Tried(millivolts=0)
+    tried.silence.repeat()
+    assert tried.runs(1) == [("gate", 1)]
+    tried.silence.repeat()
+    assert tried.runs(5) == [("gate", 2), ("", 3)]

@@ -400,3 +400,42 @@ def test_a_panel_that_swings_about_a_floor_in_force_is_hunting(limited, hunts):
     for tick in range(6):
         loop.show(30 + 0.5 * (-1) ** tick, 4.7, limited)
     assert bool(loop.tracker.hunting.calm) == hunts
+
+
+@pytest.mark.parametrize(
+    ("under", "rise", "dropped"), [(0.21, 0.019, True), (0.2, 0, False), (0.3, 0.02, False)]
+)
+def test_a_floor_is_above_open_circuit_when_the_panel_stays_200_mv_under_it(under, rise, dropped):
+    loop = PanelLoop(search_interval=0)
+    loop.tick()
+    loop.show(28 - under - 3 * rise, 0, limited=0)
+    for tick in range(3):
+        loop.tracker.floor = 28_000
+        loop.show(28 - under - (2 - tick) * rise, 0, limited=0)
+    assert (loop.tracker.floor < 25_000) == dropped
+
+
+def test_only_ticks_in_a_row_under_the_floor_drop_it():
+    loop = PanelLoop(search_interval=0)
+    loop.tick()
+    for volts in (27, 27, 28, 27, 27):
+        loop.show(volts, 0, limited=0)
+    assert loop.tracker.floor > 27_000
+
+
+def test_a_panel_that_hunts_gets_two_ticks_for_each_step():
+    loop = settled(search_interval=0)
+    loop.tracker.hunting.calm = 100
+    assert [len(list(run)) for _, run in itertools.groupby(loop.run(9))][1:4] == [2, 2, 2]
+
+
+@pytest.mark.parametrize(("limited", "hunts"), [(250, True), (249, False)])
+def test_a_swing_counts_as_hunting_when_the_floor_binds_for_a_quarter_of_the_tick(limited, hunts):
+    loop = settled(20, search_interval=0)
+    for tick in range(12):
+        loop.show(29 + tick % 2, 4, limited)
+    assert bool(loop.tracker.hunting.calm) == hunts
+
+
+def test_a_panel_has_nothing_to_remember():
+    assert PanelLoop().tracker.remember() == []

@@ -1,10 +1,11 @@
 import itertools
+import math
 import random
 
 import pytest
 
 from duoboost.control.readings import InputReadings
-from duoboost.control.tracking import make_tracker
+from duoboost.control.tracking import load_cycle, make_tracker
 from duoboost.control.tracking.curve_height import CurveHeight
 from duoboost.control.tracking.load_cycle import LoadCycle
 from duoboost_hil.client.setting_values import whole_set
@@ -384,3 +385,56 @@ def test_more_of_a_gusts_slope_is_allowed_for_as_the_height_gets_sure(doubt, all
 
     assert finds_it_too_fast(allowed * share - 3)
     assert not finds_it_too_fast(allowed * share + 3)
+
+
+def test_the_cycle_is_correlated_with_a_sine():
+    sine = [64 * math.sin(tick * math.pi / 32) for tick in range(64)]
+    assert list(load_cycle._SINE[:64]) == pytest.approx(sine, abs=0.5)
+
+
+def stepped_cycle(ohms=1.0, amps=500, spans=lambda tick: 2, step_at=0, pinned=()):
+    """The resistance that one cycle finds from one step of current."""
+    cycle, source = LoadCycle(750), InputReadings()
+    source.limited, source.enabled = 1000, True
+    for tick in range(-32, 64):
+        source.milliamps, source.span = 2000 + amps * (tick >= step_at), spans(tick)
+        source.millivolts = round(30_000 - ohms * source.milliamps)
+        cycle.observe(source, 30_000, 2000, tick in pinned)
+    return cycle.milliohms
+
+
+@pytest.mark.parametrize(
+    ("case", "milliohms"),
+    [
+        ({"step_at": 2}, 1000),
+        ({"step_at": 3}, 750),
+        ({"step_at": 32}, 1000),
+        ({"amps": 71}, 1000),
+        ({"amps": 70}, 750),
+        ({"ohms": 0.04}, 50),
+        ({"ohms": 0.06}, 60),
+        ({"ohms": 6}, 5000),
+        ({"spans": lambda tick: 3}, 750),
+        ({"spans": lambda tick: 2 * (tick >= 0)}, 750),
+        ({"pinned": range(3)}, 750),
+        ({"pinned": range(3, 35)}, 1000),
+        ({"pinned": range(3, 36)}, 750),
+    ],
+)
+def test_only_a_large_fresh_step_that_is_free_and_clear_of_wide_codes_measures_the_windings(
+    case, milliohms
+):
+    assert stepped_cycle(**case) == milliohms
+
+
+def test_the_first_load_is_the_configured_curve_and_nothing_is_known_of_the_speed():
+    cycle = LoadCycle(750)
+    assert (cycle.loading_q10, cycle.lift, cycle.curve.too_fast) == (1024, 0, False)
+    assert cycle.curve.in_doubt()
+
+
+@pytest.mark.parametrize(("doubt", "in_doubt"), [(3000, False), (3001, True)])
+def test_a_height_within_a_fifth_is_firm(doubt, in_doubt):
+    curve = CurveHeight()
+    curve.recall([1024, doubt])
+    assert curve.in_doubt() == in_doubt
