@@ -8,7 +8,13 @@ from duoboost.control.fast import regulator as r
 from duoboost.control.fast.gains import FULL_COUNT
 from duoboost.control.fast.meter import Meter
 from duoboost.control.fast.shed_lead import ShedLead
-from duoboost.control.readings import TICK_MS, Readings
+from duoboost.control.readings import (
+    BATTERY_DISCHARGE,
+    RUN_CONTACT,
+    TICK_MS,
+    InputReadings,
+    Readings,
+)
 from duoboost.control.ro import load_manager
 from duoboost.control.ro.drive_watch import DriveWatch
 from duoboost.control.ro.gauge_watch import GaugeWatch
@@ -33,6 +39,14 @@ _LOAD_STATES = tuple(STATES.index(name) for name in load_manager.STATES)
 _LOAD_FAULTS = (faults.NONE, faults.FEED_PRESSURE_LOW, faults.RO_LOCKOUT)
 _ZEROING_TICKS = 2
 _UNSETTLED_TICKS = 4  # after the gates have skipped one
+
+
+def _gentle_floor(source: InputReadings) -> int:
+    """The highest that leaves the bus most of a panel's current, while its capacitors charge.
+
+    A milliamp charges them by 10 mV in a tick.
+    """
+    return source.millivolts + 3 * source.milliamps + 500
 
 
 class Controller:
@@ -223,6 +237,8 @@ class Controller:
                 elif probation.left:
                     floor = max(floor, probation.floor())
                     source.enabled = False  # to its tracker, whose floor is not the one in force
+                if tracker.searching and self._pump_unbacked():
+                    floor = min(floor, _gentle_floor(source))
                 floor_q4 = floor * (FULL_COUNT << 4) // self._voltage_scales[c]
                 shared[r.FLOOR_Q4 + c] = floor_q4 + (self._offsets[c] << 4)
                 calm = tracker.hunting.calm
@@ -244,6 +260,9 @@ class Controller:
             shared[r.ENABLED + c] = enabled
         shared[r.DUMP_WANTED] = dump * r.FULL // 1000
         readings.searching = searching
+
+    def _pump_unbacked(self) -> bool:
+        return self.shared[r.SWITCHES] & (RUN_CONTACT | BATTERY_DISCHARGE) == RUN_CONTACT
 
     def _run_load(self) -> None:
         load, readings, shared, alarms = self.load, self.readings, self.shared, self.alarms

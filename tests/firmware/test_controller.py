@@ -3,6 +3,7 @@
 import pytest
 
 from duoboost.control.fast import regulator as r
+from duoboost.control.readings import BATTERY_DISCHARGE, RUN_CONTACT
 from duoboost.control.safety import faults
 from duoboost.controller import Controller
 from duoboost_hil.client.setting_values import whole_set
@@ -108,3 +109,25 @@ def test_the_currents_zeros_are_recalled():
     second.recall(first.remember())
     assert second.remember()["zeros"] == first.remember()["zeros"]
     assert second.shared[r.OUTPUT_ZERO] == 30
+
+
+@pytest.mark.parametrize(
+    ("switches", "searching", "volts"),
+    [
+        (RUN_CONTACT, True, 18 + 3 * 0.8 + 0.5),
+        (RUN_CONTACT, False, 29),
+        (RUN_CONTACT | BATTERY_DISCHARGE, True, 29),
+        (0, True, 29),
+    ],
+)
+def test_a_search_lifts_the_floor_gently_under_a_pump_that_no_battery_backs(
+    switches, searching, volts, monkeypatch
+):
+    controller = Controller(whole_set({"adc_offset": 0, "stage_inductance": 0}))
+    tick(controller, 3, volts=(18, 0))
+    tracker = controller._trackers[0]
+    monkeypatch.setattr(tracker, "update", lambda *_: None)
+    tracker.floor, tracker.searching, controller.shared[r.SWITCHES] = 29_000, searching, switches
+    controller.sums[r.SUM_DUTY] = PERIODS
+    tick(controller, volts=(18, 0), amps=(0.8, 0))
+    assert controller.shared[r.FLOOR_Q4] / 16 / 81.9 == pytest.approx(volts, abs=0.02)
