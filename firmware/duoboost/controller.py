@@ -38,7 +38,7 @@ STATES = _OWN_STATES + tuple(name for name in load_manager.STATES if name not in
 _LOAD_STATES = tuple(STATES.index(name) for name in load_manager.STATES)
 _LOAD_FAULTS = (faults.NONE, faults.FEED_PRESSURE_LOW, faults.RO_LOCKOUT)
 _ZEROING_TICKS = 2
-_UNSETTLED_TICKS = 4  # after the gates have skipped one
+_UNSETTLED_TICKS = 4  # after the gates have skipped one, or a floor was lifted gently
 
 
 def _gentle_floor(source: InputReadings) -> int:
@@ -237,8 +237,8 @@ class Controller:
                 elif probation.left:
                     floor = max(floor, probation.floor())
                     source.enabled = False  # to its tracker, whose floor is not the one in force
-                if tracker.searching and self._pump_unbacked():
-                    floor = min(floor, _gentle_floor(source))
+                if tracker.searching and self._pump_unbacked() and floor > _gentle_floor(source):
+                    floor, self._unsettled = _gentle_floor(source), _UNSETTLED_TICKS
                 floor_q4 = floor * (FULL_COUNT << 4) // self._voltage_scales[c]
                 shared[r.FLOOR_Q4 + c] = floor_q4 + (self._offsets[c] << 4)
                 calm = tracker.hunting.calm

@@ -95,7 +95,8 @@ def _rounds(
     has_code = any(mutant.module in test["modules"] for test in tests)
 
     def nearby(test: Test) -> bool:
-        return mutant.module in test["modules"] or not has_code
+        """A test that runs no function of the firmware can only be one of its tables."""
+        return mutant.module in test["modules"] or not (has_code and test["modules"])
 
     def may_reach(test: Test) -> bool:
         unseen = mutant.module == _COMPILED and _round(test["test"])

@@ -268,7 +268,8 @@ def test_periods_are_counted_in_which_a_stage_sensor_is_eight_volts_out(c, volts
 def test_no_slot_overlaps_another_or_lies_outside_the_shared_array():
     twins = """STAGE_VOLTAGE SUM_VOLTAGE SUM_CURRENT SUM_DUTY SUM_LIMITED SUM_DISAGREED SUM_STAGE
         ENABLED FLOOR_Q4 STAGE_SCALE_Q12 VOLTAGE_MINIMUM VOLTAGE_TRIP CURRENT_LIMIT CURRENT_TRIP
-        DUMP_START FLOOR_KP FLOOR_KI LIFT_Q8 STAGE_BIAS_Q12 STAGE_TRIM"""
+        DUMP_START FLOOR_KP FLOOR_KI LIFT_Q8 STAGE_BIAS_Q12 STAGE_TRIM
+        _FLOOR_INTEGRAL_Q24 _LAST_AMPS _SETTLED _OVERLOAD _LAST_VOLTS _LAST_DUTY"""
     widths = dict.fromkeys(twins.split(), 2) | {"LOAD_SHARE_Q10": 4, "LOAD_FACTOR_Q12": 33}
     widths |= dict.fromkeys(("FEEDFORWARD", "CEILING"), 2 * r.VOLTAGE_TABLE)
     widths |= {"SINE": 64, "WIDEST_PULSE": 2 * r.PULSE_TABLE}
@@ -278,9 +279,6 @@ def test_no_slot_overlaps_another_or_lies_outside_the_shared_array():
     indexed = re.findall(r"\[(_?[A-Z][A-Z_0-9]+)\b", own) + re.findall(r"\[r\.(\w+)", sources)
     slots = {name for name in indexed if hasattr(r, name)} - {"SUMS", "SUMS_END"} | set(widths)
     slots |= set(map(str.upper, SENSORS[:6]))
-    for name in slots:
-        if re.search(rf"^{name} = .*# x2", own, re.MULTILINE):
-            widths[name] = 2
     used = [getattr(r, name) + n for name in slots for n in range(widths.get(name, 1))]
     assert sorted(used) == list(range(r.SIZE))
 

@@ -414,3 +414,27 @@ def test_a_current_that_drops_out_half_of_the_time_does_not_choke_the_duty():
         loop.run(60, bus=199.5, output_current=1, pv_current=4.5)
     for period in range(40):
         assert broken.input(0, current=4.5 * (period % 2)) == sound.input(0)
+
+
+def test_stages_that_read_past_the_bus_sensors_range_vote_for_its_end():
+    loop = FastLoop(pv_output_voltage_full_scale=450, wind_output_voltage_full_scale=450)
+    loop.run(bus_voltage=200, pv_output_voltage=440, wind_output_voltage=440)
+    assert loop.shared[r._LAST_BUS] == 4095
+
+
+@pytest.mark.parametrize(
+    ("zone", "buses", "volts"), [(0, [150], 200), (0, [150, 150], 169.2), (200, [0, 0], 39.2)]
+)
+def test_a_bus_that_stays_low_pulls_the_reference_to_192_counts_over_itself(zone, buses, volts):
+    loop = FastLoop(adc_dead_zone=zone)
+    for bus in buses:
+        loop.run(bus=bus)
+    assert loop.shared[r._REFERENCE_Q8] / 2560 == pytest.approx(volts, abs=0.01)
+    assert loop.shared[r.PI_DUTY] == pytest.approx(r.MAX_ERROR_Q4 * loop.shared[r.KP] / 64, abs=2)
+
+
+def test_each_stages_disagreement_is_counted_from_period_to_period():
+    loop = FastLoop()
+    loop.sums()
+    loop.run(3, wind_output_voltage=150)
+    assert list(loop.sums()[r.SUM_DISAGREED : r.SUM_DISAGREED + 2]) == [0, 3]

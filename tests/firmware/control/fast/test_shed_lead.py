@@ -6,7 +6,7 @@ import pytest
 
 from duoboost.control.fast import regulator as r
 from duoboost.control.fast.shed_lead import ShedLead
-from duoboost.control.readings import Readings
+from duoboost.control.readings import BATTERY_DISCHARGE, Readings
 from duoboost_hil.client.setting_values import whole_set
 
 NEEDLESS = {"speed": 997, "bus_millivolts": 195_501, "bus_rise": 299, "bus_shift": 0}
@@ -61,3 +61,9 @@ def test_new_settings_keep_what_was_learnt_of_the_noise():
     lead = Lead()
     lead.after(3)
     assert lead.configure(8000) == 200
+
+
+def test_lead_is_a_quarter_while_a_battery_backs_a_high_bus():
+    lead = Lead()
+    lead.shared[r.SWITCHES] = BATTERY_DISCHARGE
+    assert [lead.after(1, bus_millivolts=each) for each in (195_501, 195_500)] == [200, 800]

@@ -121,3 +121,11 @@ def test_textbook_comes_back_from_open_circuit_and_from_the_lowest_floor():
 def test_settings_that_leave_no_room_to_track_are_refused(good, bad, word):
     assert tracking.conflict(values(**good)) == ""
     assert word in tracking.conflict(values(**bad))
+
+
+@pytest.mark.parametrize(("volts", "floor"), [(20, 19.7), (15, 15.3)])
+def test_textbook_tracking_turns_back_from_open_circuit_and_from_the_lowest_floor(volts, floor):
+    loop = PanelLoop(tracking="textbook")
+    loop.tick()
+    loop.show(volts, 1)
+    assert loop.tracker.floor == 1000 * floor
