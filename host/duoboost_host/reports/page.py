@@ -48,7 +48,7 @@ _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:"
 )
-_NUMBER = re.compile(r"[-+−]?\d[\d,.]*(e[-+]?\d+)? ?\S{0,7}|[-–]?")
+_NUMBER = re.compile(r"[-+−~]?\d[\d,.]*(e[-+]?\d+)? ?\S{0,7}|[-–]?")
 
 
 class Html(str):
