@@ -133,7 +133,13 @@ def test_an_unplugged_board_keeps_the_recording(tmp_path, reconnect):
     command = [*COMMAND, "monitor", "--port", link, "--record", path] + ["--reconnect"] * reconnect
     with served(running_board()) as port:
         link.symlink_to(port)
-        monitor = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        monitor = subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            # A shell's background job passes on that it ignores Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
         wait_for(lambda: len(rows_of(path)) >= 3)
         link.unlink()
     try:
