@@ -47,7 +47,7 @@ class Totals:
         self.sure = False  # of the date
         self._controller = controller
         self._date = self._clock = 0
-        self._whole = True  # no reset has come since the row began
+        self._whole = True  # no reset has come since the row first counted anything
         self._earlier = [0] * len(COUNTERS)
         self._parts = [0] * _PUMPING  # of a watt-hour or a litre
         self._ticks = self._pv = self._wind = self._starts = self._faults = 0
@@ -87,7 +87,7 @@ class Totals:
     def recall(self, stored: list) -> None:
         self.number, self._date, self._clock = stored[:3]
         self._earlier, self._today, self._extremes = [list(each) for each in stored[3:]]
-        self._whole = False
+        self._whole = not any(self._today[_PV:])
 
     def _begin_row(self) -> None:
         self._today = [0] * len(COUNTERS)

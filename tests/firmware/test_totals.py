@@ -87,6 +87,19 @@ def test_after_a_reset_days_have_no_date_and_keep_their_order(plant):
     assert [day.number for day in plant.days()] == [1, 2, 3, 4]
 
 
+@pytest.mark.parametrize(("before", "dates"), [(0, ["02-27"]), (3600, [None, "02-27"])])
+def test_a_reset_before_anything_was_counted_does_not_cost_the_first_day_its_date(
+    plant, before, dates
+):
+    if before:
+        plant.run(before)
+    plant.device.memory.save()
+    plant.reset()
+    plant.run(3600)
+    record.set_date(plant.link, NOON)
+    assert plant.dates() == dates
+
+
 def test_a_clock_that_is_a_little_fast_or_slow_makes_no_extra_day(plant):
     record.set_date(plant.link, NOON)
     plant.run(12 * 3600)
