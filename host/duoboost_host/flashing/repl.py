@@ -160,11 +160,8 @@ class Repl:
         return heard
 
     def _value(self, expression: str) -> Any:
-        return self._transport.eval(expression)
-
-    def _listing(self, expression: str) -> Any:
-        """A list or a dict. `repr` would need the whole text in one gap of the board's heap."""
-        return ast.literal_eval(self.run(f"print({expression})").strip())
+        """Printed in a list: `repr` would need the whole text in one gap of the board's heap."""
+        return ast.literal_eval(self.run(f"print([{expression}])").strip())[0]
 
     def interpreter(self) -> Interpreter:
         version, machine, mpy = (
@@ -174,7 +171,7 @@ class Repl:
         return Interpreter(tuple(version[:3]), machine or "an unknown board", mpy)
 
     def files(self, folder: str) -> list[str]:
-        return self._listing(f"_files({folder!r})")
+        return self._value(f"_files({folder!r})")
 
     def read(self, path: str) -> bytes | None:
         if not self._transport.fs_exists(path):
@@ -186,7 +183,7 @@ class Repl:
 
     def digests(self, path: str) -> dict[str, str]:
         """The board's SHA-256 of each file at or under `path`. An empty folder is listed as x/."""
-        return self._listing(f"_digests({path!r}, {{}})")
+        return self._value(f"_digests({path!r}, {{}})")
 
     def make_folder(self, path: str) -> None:
         parts = path.split("/")
