@@ -1,12 +1,13 @@
 """Trying mutants in forks of one pytest session, which saves collecting the tests for each."""
 
 import ast
+import functools
 import gc
+import importlib
 import inspect
 import os
 import re
 import signal
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -51,6 +52,7 @@ def _change_constants(module: ModuleType, code: CodeType, named_elsewhere: set[s
     return bool(changed) and not changed.keys() & named_elsewhere
 
 
+@functools.cache
 def _borrowed_names() -> set[str]:
     """Those that some file takes from another."""
     names: set[str] = set()
@@ -63,6 +65,11 @@ def _borrowed_names() -> set[str]:
     return names
 
 
+def _imported(name: str) -> ModuleType:
+    parts = module_file(FIRMWARE, name).relative_to(FIRMWARE.parent).with_suffix("").parts
+    return importlib.import_module(".".join(parts).removesuffix(".__init__"))
+
+
 class Session:
     """A pytest plugin that runs `work` in place of the tests."""
 
@@ -73,8 +80,7 @@ class Session:
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         signal.setitimer(signal.ITIMER_PROF, 0)
         self._items = {item.nodeid: item for item in session.items}
-        for name in self._sources:
-            self._module(name)
+        self._modules = {name: _imported(name) for name in self._sources}
         gc.freeze()
         self._work(self)
         return True
@@ -96,15 +102,9 @@ class Session:
             return None
         return begun[-1] + " (hung or crashed)" * (code < 0) if code else ""
 
-    def _module(self, name: str) -> ModuleType:
-        parts = module_file(FIRMWARE, name).relative_to(FIRMWARE.parent).with_suffix("").parts
-        dotted = ".".join(parts).removesuffix(".__init__")
-        __import__(dotted)
-        return sys.modules[dotted]
-
     def _try(self, mutant: Mutant, limits: Limits, log: int) -> int:
         signal.setitimer(signal.ITIMER_PROF, 10)
-        module = self._module(mutant.module)
+        module = self._modules[mutant.module]
         code = compile(mutant.applied_to(self._sources[mutant.module]), mutant.module, "exec")
         if mutant.statement:
             suited = _change_functions(module, code)

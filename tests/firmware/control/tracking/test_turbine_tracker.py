@@ -317,16 +317,21 @@ def test_a_lagging_sensor_spoils_neither_the_resistance_nor_the_curve():
     assert loop.tracker.cycle.curve.height_q10 > 1500, "it learns again once the steps fit"
 
 
-@pytest.mark.parametrize(("stray", "milliohms"), [(0, 1000), (0.64, 1000), (0.67, 750)])
-def test_the_current_must_explain_seven_tenths_of_the_voltages_steps(stray, milliohms):
-    """One ohm, and a stray step in voltage alone: the fit is 1 / (1 + stray squared)."""
+def stepped_cycle(ohms=1.0, amps=500, spans=lambda tick: 2, step_at=0, pinned=(), stray=0):
+    """The resistance that one cycle finds from one step of current."""
     cycle, source = LoadCycle(750), InputReadings()
     source.limited, source.enabled = 1000, True
     for tick in range(-32, 64):
-        source.milliamps = 2000 + 500 * (tick >= 0)
-        source.millivolts = 30_000 - source.milliamps + round(500 * stray) * (tick >= 32)
-        cycle.observe(source, 30_000, 2000, False)
-    assert cycle.milliohms == milliohms
+        source.milliamps, source.span = 2000 + amps * (tick >= step_at), spans(tick)
+        source.millivolts = round(30_000 - ohms * source.milliamps) + stray * (tick >= 32)
+        cycle.observe(source, 30_000, 2000, tick in pinned)
+    return cycle.milliohms
+
+
+@pytest.mark.parametrize(("stray", "milliohms"), [(0, 1000), (0.64, 1000), (0.67, 750)])
+def test_the_current_must_explain_seven_tenths_of_the_voltages_steps(stray, milliohms):
+    """One ohm, and a stray step in voltage alone: the fit is 1 / (1 + stray squared)."""
+    assert stepped_cycle(stray=round(500 * stray)) == milliohms
 
 
 def test_a_hunting_turbine_takes_half_steps_and_ignores_its_change_of_speed():
@@ -390,17 +395,6 @@ def test_more_of_a_gusts_slope_is_allowed_for_as_the_height_gets_sure(doubt, all
 def test_the_cycle_is_correlated_with_a_sine():
     sine = [64 * math.sin(tick * math.pi / 32) for tick in range(64)]
     assert list(load_cycle._SINE[:64]) == pytest.approx(sine, abs=0.5)
-
-
-def stepped_cycle(ohms=1.0, amps=500, spans=lambda tick: 2, step_at=0, pinned=()):
-    """The resistance that one cycle finds from one step of current."""
-    cycle, source = LoadCycle(750), InputReadings()
-    source.limited, source.enabled = 1000, True
-    for tick in range(-32, 64):
-        source.milliamps, source.span = 2000 + amps * (tick >= step_at), spans(tick)
-        source.millivolts = round(30_000 - ohms * source.milliamps)
-        cycle.observe(source, 30_000, 2000, tick in pinned)
-    return cycle.milliohms
 
 
 @pytest.mark.parametrize(
