@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from duoboost.link import frames, messages
 from duoboost.link.frames import RESIDUE
 from duoboost_hil.client.ports import is_url
-from duoboost_hil.client.serial_line import close_line, open_line
+from duoboost_hil.client.serial_line import close_line, open_line, write_then_read
 from duoboost_sim.files.errors import UserError
 
 __all__ = ["Link", "Refused", "open_port"]
@@ -89,8 +89,7 @@ class Link:
             frame = sent[sequence] + payload
             frame += _pack_crc(crc32(frame))
             try:
-                self.port.write(frame)
-                data = self.port.read(whole)
+                data = write_then_read(self.port, frame, whole)
                 if data[_HEADER] == expected[sequence] and crc32(data) == RESIDUE:
                     return data[_PAYLOAD]
                 return self._await_reply(kind, frame, whole, data)

@@ -1,4 +1,4 @@
-"""Opening and closing a serial port, or one of pyserial's URLs, without resetting the board.
+"""Opening, using and closing a serial port, or one of pyserial's URLs, without resetting the board.
 
 An ESP32 board is held in reset while RTS is on and DTR is off. Linux and macOS move both lines
 together. Windows drops DTR first on closing, and some of its drivers raise RTS first on opening.
@@ -7,7 +7,9 @@ A board that is reset after a simulation starts its real gates.
 
 import contextlib
 import errno
+import os
 import re
+import select
 import sys
 from typing import Any
 
@@ -17,6 +19,8 @@ from duoboost_hil.client.ports import is_url, needs_no_dtr
 from duoboost_sim.files.errors import UserError
 
 BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
+
+_POSIX_PORT = serial.Serial if os.name == "posix" else None
 
 _BUSY = "another program has it open. Close that program."
 _MISSING = "there is no such port. Plug the board in, or check the name."
@@ -42,6 +46,27 @@ def open_line(port: str, patience: float) -> serial.Serial:
     except (OSError, ValueError, KeyError, re.error) as error:  # the last two, from odd URLs
         raise UserError(f"cannot open {port}: {_cause(port, error)}") from None
     return line
+
+
+def write_then_read(line: Any, frame: bytes, size: int) -> bytes:
+    """pyserial's timers cost more than a local port does, so there it gets only what is left."""
+    if type(line) is not _POSIX_PORT:
+        line.write(frame)
+        return line.read(size)
+    descriptor = line.fileno()
+    try:
+        written = os.write(descriptor, frame)
+    except BlockingIOError:
+        written = 0
+    if written < len(frame):
+        line.write(frame[written:])
+    if not select.select((descriptor,), (), (), line.timeout)[0]:
+        return b""
+    try:
+        data = os.read(descriptor, size)
+    except BlockingIOError:
+        data = b""
+    return data if len(data) == size else data + line.read(size - len(data))
 
 
 def close_line(line: Any) -> None:
