@@ -3,6 +3,7 @@
 import contextlib
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from duoboost_hil.targets import open_target
 from duoboost_sim.stage import Stage, spice
 
 SPICE_SECONDS = 0.02
+RUNS = 15  # their median counts: on a shared computer, single runs differ by half
 DAY = {
     "rate": "slow",
     "weather": {"file": "pvlib:723170TYA.CSV", "start": "06-21", "span": 86400, "turbulence": 0.15},
@@ -70,16 +72,18 @@ def _python_target() -> list[bool]:
     with open_target("python") as target:
         run_scenario(input_steps(1), target)  # compiles
         run_scenario(parse_scenario({"rate": "slow", "duration": 1}), target)
-        ours = _timed(lambda: run_scenario(steps, target)) / steps.duration
+        runs = [_timed(lambda: run_scenario(steps, target)) / steps.duration for _ in range(RUNS)]
         a_day = _timed(lambda: run_scenario(day, target))
 
     table = ((15, 0.58), (24, 0.29), (30, 0.19), (40, 0.094))
     loop = spice.Regulator(9.1, 1.7, 18000, feedforward=table)
     supply = [(0, 15), (0.005, 15), (0.0055, 40), (0.012, 40), (0.0125, 15)]
     theirs = _timed(lambda: spice.closed_loop(Stage(), loop, supply, 424e-6, 400, SPICE_SECONDS))
+    ours = statistics.median(runs)
     ahead = theirs / SPICE_SECONDS / ours
+    speed = f"{1 / ours:.0f} times real time, from {1 / max(runs):.0f} to {1 / min(runs):.0f}"
     return [
-        _report(f"python, input steps: {1 / ours:.0f} times real time (target 40)", ours <= 1 / 40),
+        _report(f"python, input steps: {speed} (target 40)", ours <= 1 / 40),
         _report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
         _report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
     ]

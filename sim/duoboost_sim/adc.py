@@ -85,7 +85,7 @@ def model(part: Adc, random: np.random.Generator) -> AdcModel:
 
 @kernel
 def _nearest_wide(level: float) -> float:
-    return math.floor(level * (1 / _SPAN)) * _SPAN + _WIDE
+    return np.floor(level * (1 / _SPAN)) * _SPAN + _WIDE
 
 
 @kernel

@@ -48,14 +48,15 @@ def source_digest(*folders: Path) -> str:
     return digest.hexdigest()[:12]
 
 
-def kernel_keyed(key: str) -> Callable[[Function], Function]:
+def kernel_keyed(key: str, inline: bool = False) -> Callable[[Function], Function]:
     """`kernel` for code outside this package. `key` must change whenever what it uses does."""
     physics = source_digest(Path(__file__).parent, Path(__file__).with_name("stage"))
     suffix = hashlib.sha256((physics + key).encode()).hexdigest()[:12]
 
     def compile_lazily(function: Function) -> Function:
         function.__qualname__ += "_" + suffix
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        jit = numba.njit(cache=True, error_model="numpy", forceinline=inline)
+        return cast(Function, jit(function))
 
     return compile_lazily
 
@@ -67,6 +68,11 @@ def kernel(function: Function) -> Function:
     file therefore carries a hash of every module that the function could call.
     """
     return kernel_keyed("")(function)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that is copied into each caller: for what runs in every PWM period."""
+    return kernel_keyed("", inline=True)(function)
 
 
 def _packed_fields(model: Any) -> list[tuple[str, Any]]:
@@ -95,13 +101,19 @@ def _fill(array: np.ndarray, model: Any) -> None:
             array[name][0] = value
 
 
-def bind(compiled: Callable[..., Any], record: Any) -> Callable[..., Any]:
-    """A kernel whose only argument, an array that holds just `record`, is fixed.
+@functools.cache
+def _holder_type(dtype: np.dtype) -> Any:
+    return numba.typeof(np.empty(1, dtype))
 
-    Passing a large record itself costs numba some 60 µs a call, to type it and to unpack it.
+
+def bind(compiled: Callable[..., Any], record: Any, *others: Any) -> Callable[..., Any]:
+    """A kernel whose first argument, an array that holds just `record`, is fixed.
+
+    `others` are the numba types of the rest. Passing a large record itself costs numba some 60 µs
+    a call, to type it and to unpack it.
     """
     holder = record.base.view(np.ndarray)
-    entry = cast(Any, compiled).compile((numba.typeof(holder),))
+    entry = cast(Any, compiled).compile((_holder_type(holder.dtype), *others))
     return functools.partial(entry, holder)
 
 

@@ -20,7 +20,7 @@ from duoboost_sim import (
     stage,
     turbine,
 )
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import inlined, kernel
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage import StageModel, circuit
@@ -148,7 +148,7 @@ def model(
     )
 
 
-@kernel
+@inlined
 def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool) -> None:
     m.connected = rows[_OPEN + c, k] < 0.5
     if m.kind == SUPPLY:
@@ -165,7 +165,7 @@ def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool)
         m.available = panel.available(m.panel)
 
 
-@kernel
+@inlined
 def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
     """Take column `k` of the conditions. Light and available power follow with `slow_things`."""
     _expose_input(m.pv, 0, rows, k, slow_things)
@@ -207,7 +207,7 @@ def _heat(m: Input) -> float:
     return m.stages * (m.stage.loss + m.odd_share * (m.odd.loss - m.stage.loss))
 
 
-@kernel
+@inlined
 def stored_energy(m: Plant) -> float:
     return 0.5 * m.capacitance * m.bus_volts**2 + _stored_in(m.pv) + _stored_in(m.wind)
 
@@ -277,7 +277,7 @@ def battery_amps(m: Plant, bus_volts: float, dt: float) -> float:
     return settled + (gap if abs(gap) > 1e-12 else 0.0)
 
 
-@kernel
+@inlined
 def count_loads(m: Plant, wasted_watts: float, bus_volts: float, dt: float) -> None:
     """Book the powers that the caller has stored in `m`, and move the RO plant and battery on."""
     taken = m.ro_watts + m.resistor_watts + wasted_watts + max(m.battery_watts, 0.0)
@@ -387,7 +387,7 @@ def step(m: Plant, dt: float) -> None:
     count_loads(m, (m.short + m.bleeder) * after * mean, before, dt)
 
 
-@kernel
+@inlined
 def _show_ripple(m: Plant, source: Input, c: int, ripple: np.ndarray) -> None:
     volts, amps = 1 + 2 * c, 2 + 2 * c
     duty = min(int(source.duty * scan.DUTIES), scan.DUTIES - 1)
@@ -404,7 +404,7 @@ def _show_ripple(m: Plant, source: Input, c: int, ripple: np.ndarray) -> None:
     ripple[amps] = m.input_ripple[amps, c, duty] * source.amps_in * source.stages * siemens
 
 
-@kernel
+@inlined
 def show_sensors(m: Plant, sensors: SensorModel) -> int:
     """Give the sensors the truth. Returns the word of slow inputs: switches and instruments."""
     truth = sensors.truth
@@ -420,7 +420,7 @@ def show_sensors(m: Plant, sensors: SensorModel) -> int:
     return ro.inputs(m.ro) | (1 if m.tank_held_full else 0) | m.instruments.word
 
 
-@kernel
+@inlined
 def _write_input(m: Input, trace: np.ndarray, first: int, k: int) -> None:
     watts = m.volts * m.amps * m.stages
     trace[first, k] = m.volts
@@ -431,46 +431,45 @@ def _write_input(m: Input, trace: np.ndarray, first: int, k: int) -> None:
     trace[first + 4, k] = m.duty
 
 
-@kernel
+@inlined
 def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
-    """Store the values of columns.PLANT_UNITS as column `k` of `trace`."""
+    """Store the values of columns.PLANT_UNITS as column `k` of `trace`.
+
+    One by one, since numba would make a loop over a tuple into a jump for each value.
+    """
     pv, wind = m.pv, m.wind
     trace[0, k] = m.time
     trace[1, k] = m.bus_volts
     _write_input(pv, trace, 2, k)
     _write_input(wind, trace, 7, k)
     rotor = wind if wind.kind == TURBINE else pv
-    rest = (
-        m.ro_watts,
-        m.battery.soc,
-        pv.curtailed,
-        wind.curtailed,
-        m.output_amps,
-        m.ro_watts + m.resistor_watts,
-        m.battery_watts,
-        pv.stages * pv.volts * pv.dump_amps + wind.stages * wind.volts * wind.dump_amps,
-        m.speed,
-        1.0 if m.switches & ro.RUN_CONTACT else 0.0,
-        1.0 if m.switches & ro.FLUSH_VALVE else 0.0,
-        m.ro.water,
-        m.ro.salinity,
-        m.ro.pressure,
-        m.ro.flow * 3600,
-        m.ro.share,
-        m.ro.level,
-        rotor.turbine.speed if rotor.kind == TURBINE else 0.0,
-        m.energy_in,
-        m.energy_in - m.energy_out - _heat(pv) - _heat(wind) - stored_energy(m),
-        pv.switch_amps,
-        wind.switch_amps,
-        pv.switch_volts,
-        wind.switch_volts,
-        m.ro.product,
-        m.ro.diverted,
-        1.0 - m.ro.kept,
-        m.sink.temperature,
-        m.battery.cells.volts,
-    )
-    for offset in range(len(rest)):
-        trace[12 + offset, k] = rest[offset]
+    trace[12, k] = m.ro_watts
+    trace[13, k] = m.battery.soc
+    trace[14, k] = pv.curtailed
+    trace[15, k] = wind.curtailed
+    trace[16, k] = m.output_amps
+    trace[17, k] = m.ro_watts + m.resistor_watts
+    trace[18, k] = m.battery_watts
+    trace[19, k] = pv.stages * pv.volts * pv.dump_amps + wind.stages * wind.volts * wind.dump_amps
+    trace[20, k] = m.speed
+    trace[21, k] = 1.0 if m.switches & ro.RUN_CONTACT else 0.0
+    trace[22, k] = 1.0 if m.switches & ro.FLUSH_VALVE else 0.0
+    trace[23, k] = m.ro.water
+    trace[24, k] = m.ro.salinity
+    trace[25, k] = m.ro.pressure
+    trace[26, k] = m.ro.flow * 3600
+    trace[27, k] = m.ro.share
+    trace[28, k] = m.ro.level
+    trace[29, k] = rotor.turbine.speed if rotor.kind == TURBINE else 0.0
+    trace[30, k] = m.energy_in
+    trace[31, k] = m.energy_in - m.energy_out - _heat(pv) - _heat(wind) - stored_energy(m)
+    trace[32, k] = pv.switch_amps
+    trace[33, k] = wind.switch_amps
+    trace[34, k] = pv.switch_volts
+    trace[35, k] = wind.switch_volts
+    trace[36, k] = m.ro.product
+    trace[37, k] = m.ro.diverted
+    trace[38, k] = 1.0 - m.ro.kept
+    trace[39, k] = m.sink.temperature
+    trace[40, k] = m.battery.cells.volts
     pv.switch_amps = wind.switch_amps = pv.switch_volts = wind.switch_volts = 0.0

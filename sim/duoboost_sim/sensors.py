@@ -8,7 +8,7 @@ import numpy as np
 
 from duoboost_sim import adc, scan
 from duoboost_sim.adc import FULL, AdcModel
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import inlined, kernel
 from duoboost_sim.parameters import parameter
 from duoboost_sim.scan import COUNT, NAMES
 
@@ -247,7 +247,7 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
         m.level[k] = own + m.carry_over[k] * (min(max(before, 0.0), FULL) - own) + m.adc.offset
 
 
-@kernel
+@inlined
 def sample(m: SensorModel, k: int) -> int:
     """One reading of sensor `k`."""
     if m.samples >= m.next_spike[k]:

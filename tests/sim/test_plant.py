@@ -36,8 +36,9 @@ def loaded(duty=0.25, **bus):
 
 
 def row(m):
-    trace = np.zeros((len(PLANT_UNITS), 1))
+    trace = np.full((len(PLANT_UNITS), 1), np.nan)
     plant.write_row(m, trace, 0)
+    assert np.isfinite(trace).all()
     return dict(zip(PLANT_UNITS, trace[:, 0], strict=True))
 
 

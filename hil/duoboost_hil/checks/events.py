@@ -1,5 +1,6 @@
 """The kinds of check that look for events: a level reached, a state entered, a fault raised."""
 
+import functools
 import math
 from collections import deque
 from dataclasses import dataclass, field
@@ -21,7 +22,8 @@ class Match:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if self.chosen:
-            hits = np.isin(values, [self.names.index(name) for name in self.chosen])
+            first, *others = (values == self.names.index(name) for name in self.chosen)
+            hits = functools.reduce(np.logical_or, others, first)
         else:
             hits = (values >= self.band.low) & (values <= self.band.high)
         return ~hits if self.inverted else hits

@@ -1,18 +1,18 @@
 """The fast rate: one exchange for each tick of the fast loop, against the dynamic plant."""
 
-import functools
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import typeof, types
+from numba import types
 from numba.extending import intrinsic
 
 from duoboost.control.fast import regulator as r
 from duoboost.link import messages
 from duoboost_hil.rig.state import Bench, kernel
 from duoboost_sim import plant, sensors
+from duoboost_sim.compiled import bind
 
 SENT = messages.FAST_SENT
 ANSWERED = len(messages.FAST_ANSWER)
@@ -140,6 +140,5 @@ def _run_held(
 
 def bound_run(bench: Any) -> Callable[..., bool]:
     """`run_compiled` for this bench, without numba's typing of so large a record at each call."""
-    holder = bench.base.view(np.ndarray)
     rest = (types.int64, types.int32[::1], types.int64, types.int64, types.boolean)
-    return functools.partial(cast(Any, _run_held).compile((typeof(holder), *rest)), holder)
+    return bind(_run_held, bench, *rest)

@@ -34,6 +34,8 @@ USUAL = {
 
 # The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
 _FAULT_ROWS = {"short": "short_conductance", "frozen": "heartbeat_lost"}
+_ROWS = {name: row for row, name in enumerate(plant.CONDITIONS)}
+_MIDDLES = 0.5 + np.arange(BLOCK)
 
 _SLOTS = sorted((name, x) for name, x in vars(regulator).items() if isinstance(x, int))
 kernel = kernel_keyed(source_digest(Path(__file__).parent) + repr((_SLOTS, SENT, ANSWERED)))
@@ -100,18 +102,18 @@ def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Benc
 def next_block(bench: Bench, scenario: Scenario) -> None:
     """Work out the conditions at the middle of each of the coming ticks."""
     bench.row = 0
-    rows = dict(zip(plant.CONDITIONS, bench.conditions, strict=True))
-    times = (bench.ticks + 0.5 + np.arange(BLOCK)) * bench.dt
+    rows, ticks = bench.conditions, int(bench.ticks)
+    times = (ticks + _MIDDLES) * bench.dt
     for name, given in scenario.inputs.items():
-        if name in rows and (len(given.times) > 1 or not bench.ticks):
-            first, last = np.searchsorted(given.times, times[[0, -1]])
+        if name in _ROWS and (len(given.times) > 1 or not ticks):
+            first, last = np.searchsorted(given.times, (times[0], times[-1]))
             near = slice(max(first - 1, 0), last + 1)
-            rows[name][:] = np.interp(times, given.times[near], given.values[near])
+            rows[_ROWS[name]] = np.interp(times, given.times[near], given.values[near])
 
     named = [(_FAULT_ROWS.get(f.kind, f"{f.signal}_{f.kind}"), f) for f in scenario.faults]
-    faults = [(name, fault) for name, fault in named if name in rows]
-    for name, _ in faults:
-        rows[name][:] = 0
-    for name, fault in faults:
+    faults = [(_ROWS[name], fault) for name, fault in named if name in _ROWS]
+    for row, _ in faults:
+        rows[row] = 0
+    for row, fault in faults:
         size = {"short": 1 / max(fault.value, 1e-6), "gain": fault.value - 1}.get(fault.kind, 1)
-        rows[name][(times >= fault.at) & (times < fault.until)] += size
+        rows[row, (times >= fault.at) & (times < fault.until)] += size

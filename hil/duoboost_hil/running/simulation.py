@@ -15,7 +15,7 @@ from duoboost_hil.rig import fast, slow, state
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
-from duoboost_hil.signals import ANSWERED, FAULTS, SENT, STATES, UNITS
+from duoboost_hil.signals import ANSWERED, FAULTS, FIRMWARE_UNITS, SENT, STATES, UNITS
 from duoboost_hil.targets import Target
 from duoboost_hil.targets.in_process import PythonTarget
 from duoboost_sim import steady
@@ -36,33 +36,41 @@ class Block:
     answered: np.ndarray
 
 
-def _block(bench: state.Bench, rate: str, rows: int) -> Block:
-    words = ANSWERED[rate]
-    answered = bench.answer_log[:rows, : len(words)].copy()
-    columns = dict(zip(PLANT_UNITS, bench.columns[:, :rows].copy(), strict=True))
-    for name in ("state", "fault"):
-        columns[name] = answered[:, words.index(name)].astype(float)
-    for name in ("pi_duty", "probe"):
-        known = name in words
-        columns[name] = answered[:, words.index(name)] / regulator.FULL if known else np.zeros(rows)
-    return Block(columns, bench.sent_log[:rows, : len(SENT[rate])].copy(), answered)
+class _Logs:
+    """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
 
+    def __init__(self, bench: state.Bench, rate: str) -> None:
+        self._bench, self._words = bench, ANSWERED[rate]
+        self._columns = bench.columns
+        self._sent = bench.sent_log[:, : len(SENT[rate])]
+        self._answers = bench.answer_log[:, : len(self._words)]
 
-def _named_ticks(bench: state.Bench, rate: str) -> Iterator[Block]:
-    """The bench's ticks, up to the first state or fault that this firmware source cannot name."""
-    rows, unknown, answers = int(bench.row), "", bench.answer_log
-    for word, names in (("state", STATES), ("fault", FAULTS)):
-        codes = answers[:rows, ANSWERED[rate].index(word)]
-        if (beyond := (codes < 0) | (codes >= len(names))).any():
-            rows = int(beyond.argmax())
-            unknown = f"{word} {codes[rows]}"
-    if rows:
-        yield _block(bench, rate, rows)
-    if unknown:
-        raise UserError(
-            f"the firmware answered with {unknown}, which has no name in the firmware source on "
-            "this computer. Put its own firmware/ folder first on PYTHONPATH, or flash this one."
-        )
+    def _word(self, name: str, rows: int) -> np.ndarray:
+        if name not in self._words:
+            return np.zeros(rows)
+        return self._answers[:rows, self._words.index(name)].astype(float)
+
+    def named_ticks(self) -> Iterator[Block]:
+        """The ticks, up to the first state or fault that this firmware source cannot name."""
+        rows, unknown = int(self._bench.row), ""
+        words = {name: self._word(name, rows) for name in FIRMWARE_UNITS}
+        for word, names in (("state", STATES), ("fault", FAULTS)):
+            codes = words[word][:rows]
+            if (beyond := (codes < 0) | (codes >= len(names))).any():
+                rows = int(beyond.argmax())
+                unknown = f"{word} {codes[rows]:.0f}"
+        if rows:
+            for share in ("pi_duty", "probe"):
+                words[share] /= regulator.FULL
+            columns = dict(zip(PLANT_UNITS, self._columns[:, :rows].copy(), strict=True))
+            columns |= {name: values[:rows] for name, values in words.items()}
+            yield Block(columns, self._sent[:rows].copy(), self._answers[:rows].copy())
+        if unknown:
+            raise UserError(
+                f"the firmware answered with {unknown}, which has no name in the firmware source "
+                "on this computer. Put its own firmware/ folder first on PYTHONPATH, or flash "
+                "this one."
+            )
 
 
 def _exchanges(
@@ -162,11 +170,12 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     target.start(settings, scenario.rate)
 
     total = max(round(scenario.duration / bench.dt), 1)
-    while bench.ticks < total:
+    size, logs = switching.BLOCK if circuit else state.BLOCK, _Logs(bench, scenario.rate)
+    for done in range(0, total, size):
         state.next_block(bench, scenario)
         try:
-            run(min(switching.BLOCK if circuit else state.BLOCK, total - int(bench.ticks)))
+            run(min(size, total - done))
         except (UserError, KeyboardInterrupt):
-            yield from _named_ticks(bench, scenario.rate)
+            yield from logs.named_ticks()
             raise
-        yield from _named_ticks(bench, scenario.rate)
+        yield from logs.named_ticks()

@@ -10,9 +10,10 @@ leakage on the secondary. In each interval one current relaxes exponentially, in
 import math
 from dataclasses import dataclass
 
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import inlined, kernel
 
 SNUBBER_OHMS = 20.0
+_NEVER = math.inf  # A: a level that no current reaches
 _TRICKLE = 1e-3  # A: the endless tail of a decay, which must not hold up the next interval
 
 
@@ -39,27 +40,41 @@ class StageModel:
 
 
 @kernel
-def _relax(
-    amps: float, volts: float, ohms: float, henries: float, time: float
+def _relaxed(
+    amps: float, final: float, tau: float, time: float, gone: float
 ) -> tuple[float, float, float]:
-    """An R-L loop under a constant voltage: its last current, and the integrals of i and i²."""
-    final = volts / ohms
+    """`gone` is the share of the way to the `final` current that `time` covers."""
     gap = amps - final
-    tau = henries / ohms
-    gone = -math.expm1(-time / tau)
     charge = final * time + gap * tau * gone
     square = final * (2.0 * charge - final * time) + 0.5 * gap * gap * tau * gone * (2.0 - gone)
     return amps - gap * gone, charge, square
 
 
 @kernel
-def _time_to(level: float, amps: float, volts: float, ohms: float, henries: float) -> float:
-    """When that loop's current reaches `level`; infinite if it never does."""
-    share = (amps - level) / (level - volts / ohms)
-    return henries / ohms * math.log1p(share) if share >= 0.0 else math.inf
+def _relax(
+    amps: float, volts: float, ohms: float, henries: float, time: float
+) -> tuple[float, float, float]:
+    """An R-L loop under a constant voltage: its last current, and the integrals of i and i²."""
+    return _relaxed(amps, volts / ohms, henries / ohms, time, -math.expm1(-time * ohms / henries))
 
 
-@kernel
+@inlined
+def _relax_to(
+    level: float, amps: float, volts: float, ohms: float, henries: float, limit: float
+) -> tuple[float, float, float, float]:
+    """The same until the current reaches `level`, or for `limit`. The time taken comes first."""
+    final, tau = volts / ohms, henries / ohms
+    share = (amps - level) / (level - final)
+    if 0.0 <= share < math.inf:
+        whole = 1.0 + share
+        # This is log1p(share), in half the time: the second term puts back what the sum lost.
+        time = tau * (math.log(whole) + (share - (whole - 1.0)) / whole)
+        if time < limit:
+            return time, *_relaxed(amps, final, tau, time, share / whole)
+    return limit, *_relax(amps, volts, ohms, henries, limit)
+
+
+@inlined
 def switch_on(
     m: StageModel, vin: float, vbus: float, time: float, im: float, v1: float, v2: float
 ) -> tuple[float, float, float, float, float, float, float, float]:
@@ -108,8 +123,7 @@ def switch_on(
     if direct > 0.0:  # until the secondary carries this much, D2 does, and the rise is slower
         alone = n * (vin - (rs + rp) * core - rs * direct) + v2 + m.diode_drop
         less = branch + (rs + rp) * n * n
-        early = min(_time_to(direct, 0.0, alone, less, m.leakage), time)
-        amps = _relax(0.0, alone, less, m.leakage, early)[0]
+        early, amps, _, _ = _relax_to(direct, 0.0, alone, less, m.leakage, time)
         ending = min(ending, max(_relax(amps, drive, ohms, m.leakage, time - early)[0], 0.0))
     v1 -= 2.0 * sag * from_c1
     v2 -= 2.0 * sag * out
@@ -125,7 +139,7 @@ def switch_on(
     )
 
 
-@kernel
+@inlined
 def commutate(
     m: StageModel,
     vin: float,
@@ -145,10 +159,9 @@ def commutate(
     ohms = m.esr + m.diode_resistance + m.secondary_resistance + n * n * r1
     clamp = v1 + drop + r1 * im
     against = vbus + 2.0 * drop - v2 + n * clamp
-    time = _time_to(0.0, amps, -against, ohms, m.leakage)
-    if time > limit:  # only into a collapsed bus, where the resistances take it
+    time, _, out, square = _relax_to(0.0, amps, -against, ohms, m.leakage, limit)
+    if time == limit:  # only into a collapsed bus, where the resistances take it
         return im, v1, v2, 0.0, 0.0, 0.0, 0.5 * m.leakage * amps * amps
-    _, out, square = _relax(amps, -against, ohms, m.leakage, time)
     fall = (clamp * time + r1 * n * out) / m.inductance
     primary = (im - 0.5 * fall) * time + n * out
     heat = ohms * square + r1 * im * (primary + n * out) + drop * (primary + 2.0 * out)
@@ -204,7 +217,7 @@ def _peak_volts(
     return early if early > late else max(early, _snubbed(m, vin, late, -v2))
 
 
-@kernel
+@inlined
 def recharge(
     m: StageModel, time: float, im: float, v1: float, v2: float
 ) -> tuple[float, float, float, float, float]:
@@ -231,8 +244,7 @@ def recharge(
     for _ in range(2):
         if both:
             level = knee
-            span = min(time, _time_to(knee, im, -both_e, both_z, henries))
-            im, charge, square = _relax(im, -both_e, both_z, henries, span)
+            span, im, charge, square = _relax_to(knee, im, -both_e, both_z, henries, time)
             q1 += share * charge + loop * span
             heat += (r1 * share * share + r2 * (1.0 - share) ** 2) * square
             heat += loop * (2.0 * (r1 * share - r2 * (1.0 - share)) * charge)
@@ -240,8 +252,8 @@ def recharge(
         else:
             level = 0.0 if e > 0.0 else knee
             settles_below = e <= 0.0 and -e <= z * knee
-            span = time if settles_below else min(time, _time_to(level, im, -e, z, henries))
-            im, charge, square = _relax(im, -e, z, henries, span)
+            goal = _NEVER if settles_below else level
+            span, im, charge, square = _relax_to(goal, im, -e, z, henries, time)
             q1 += charge if e1 < e2 else 0.0
             heat += r * square
         total += charge
@@ -270,9 +282,8 @@ def _drain(
     ohms = 2.0 * m.esr + m.diode_resistance + m.primary_resistance + m.secondary_resistance
     drive = v1 + v2 - m.diode_drop - vbus
     with_sag = ohms + time / m.capacitance
-    if drive <= 0.0:
-        time = min(time, _time_to(0.0, -im / turns, drive, with_sag, henries))
-    amps, out, square = _relax(-im / turns, drive, with_sag, henries, time)
+    goal = 0.0 if drive <= 0.0 else _NEVER
+    _, amps, out, square = _relax_to(goal, -im / turns, drive, with_sag, henries, time)
     fall = out / m.capacitance
     im = -amps * turns if amps > 1e-9 else 0.0
     return im, v1 - fall, v2 - fall, out, ohms * square + m.diode_drop * out

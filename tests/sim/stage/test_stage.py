@@ -5,6 +5,7 @@ import pytest
 
 from duoboost_sim.compiled import as_record
 from duoboost_sim.stage import Stage, duty_for, model, settle, steady, step, stored_energy
+from duoboost_sim.stage.circuit import _relax, _relax_to
 
 STAGES = [
     Stage(),
@@ -95,3 +96,21 @@ def test_an_idle_stage_draws_nothing_and_empties_into_a_shorted_bus():
 
 def test_a_current_beyond_reach_has_no_duty():
     assert math.isnan(duty_for(Stage(), 15.0, 200.0, 5.0))
+
+
+def test_a_loop_reaches_a_level_when_the_exponential_does():
+    random = np.random.default_rng(1)
+    for amps, volts, ohms, henries in 10 ** random.uniform(
+        (-9, -1, -2, -7), (2, 3, 2, -3), (300, 4)
+    ):
+        exact = henries / ohms * math.log1p(amps * ohms / volts)
+        time, last, charge, _ = _relax_to(0.0, amps, -volts, ohms, henries, 1e9)
+        assert time == pytest.approx(exact, rel=1e-13, abs=0) and abs(last) < 1e-13 * amps
+        assert henries * amps == pytest.approx(volts * time + ohms * charge, rel=1e-12, abs=0)
+        cut_short = (exact / 2, *_relax(amps, -volts, ohms, henries, exact / 2))
+        assert _relax_to(0.0, amps, -volts, ohms, henries, exact / 2) == cut_short
+
+
+@pytest.mark.parametrize("level", [0.0, 2.0, 6.0, math.inf])
+def test_a_level_that_a_loop_never_reaches_takes_the_whole_time(level):
+    assert _relax_to(level, 5.0, 2.0, 1.0, 1.0, 1.0)[:2] == pytest.approx((1, 2 + 3 / math.e))
