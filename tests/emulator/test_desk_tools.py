@@ -45,6 +45,6 @@ def test_source_from_mip_fits_but_is_not_run_by_a_faulty_compiler(capsys, tmp_pa
         with serial.Serial(pico.port, timeout=0.5) as line:
             pico.pause()
             pico.power_cycle()
-            pico.run(10)
+            pico.run(14)  # it compiles for 12 s
             assert b"compiles the fast loop wrongly" in line.read(2000)
         assert not (pico.pin(2).rises or pico.pin(4).rises)
