@@ -50,7 +50,7 @@ def _options() -> argparse.Namespace:
     add("--kinds", nargs="+", choices=KINDS, default=KINDS[:-1])
     add("--tests", nargs="+", default=TESTS, help="paths to give pytest")
     add("--no-scenarios", action="store_true", help="use the unit tests alone")
-    add("--budget", type=float, default=60, help="CPU seconds of tests for each mutant")
+    add("--budget", type=float, default=60, help="CPU seconds of tests for each mutant and round")
     add("--jobs", type=int, default=os.cpu_count())
     add("--survivors", action="store_true", help="try again only those that --out lists as alive")
     add("--out", type=Path, default=Path("out/mutants.json"))
@@ -85,10 +85,10 @@ def _round(test: str) -> int:
     return int(not test.startswith("tests/firmware/"))
 
 
-def _rounds(
-    mutant: Mutant, tests: list[Test], kills: Counter[Any], budget: float
-) -> list[dict[str, float]]:
-    """For each round, its tests in order, with the CPU seconds that each may take."""
+def _tests_in(
+    number: int, mutant: Mutant, tests: list[Test], kills: Counter[Any], budget: float
+) -> dict[str, float]:
+    """That round's tests in order, with the CPU seconds that each may take."""
     place = f"{mutant.module}:{mutant.statement}"
     stem = mutant.module.removesuffix(".py")
 
@@ -106,13 +106,12 @@ def _rounds(
         likelihood = 1 + 3 * kills[mutant.module, test["test"]] + 10 * (stem in test["test"])
         return (test["seconds"] + 0.005) * test["case"] / likelihood
 
-    rounds: list[dict[str, float]] = [{}, {}]
+    limits = {}
     for test in sorted(filter(may_reach, tests), key=cost_of_a_kill):
-        if test["seconds"] <= budget:
+        if _round(test["test"]) == number and test["seconds"] <= budget:
             budget -= test["seconds"]
-            number = _round(test["test"])
-            rounds[number][test["test"]] = 5 * test["seconds"] + _GRACE[number]
-    return rounds
+            limits[test["test"]] = 5 * test["seconds"] + _GRACE[number]
+    return limits
 
 
 def _try_in_place(
@@ -125,7 +124,7 @@ def _try_in_place(
         kills: Counter[Any] = Counter()
         for index in range(first, len(mutants), jobs):
             mutant = mutants[index]
-            killer = session.killer(mutant, _rounds(mutant, tests, kills, budget)[0])
+            killer = session.killer(mutant, _tests_in(0, mutant, tests, kills, budget))
             kills[mutant.module, killer] += 1
             os.write(writing, json.dumps([index, killer]).encode() + b"\n")
 
@@ -160,7 +159,7 @@ def _try_all(
             mutant, number = waiting.pop()
             if number == len(_GRACE):
                 yield mutant, ""
-            elif limits := _rounds(mutant, tests, kills, budget)[number]:
+            elif limits := _tests_in(number, mutant, tests, kills, budget):
                 files = sorted({name.partition("::")[0] for name in limits})
                 changed = {mutant.module: mutant.applied_to(sources[mutant.module])}
                 trial = Trial(changed, ["-x", *files], limits)
