@@ -40,6 +40,11 @@ def test_links_lead_to_a_page_and_a_heading(page):
         assert not anchor or anchor in anchors(target), link
 
 
+@each_page
+def test_no_placeholder_is_left(page):
+    assert re.findall(r"^[A-Z_]+$|\bTODO\b|\bTBD\b", page.read_text("utf-8"), re.MULTILINE) == []
+
+
 def test_the_readme_leads_to_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
