@@ -146,20 +146,19 @@ class SerialPort:
     def offer(self, frame: bytes) -> bool:
         return len(self._queue) + len(frame) <= _OFFER_BYTES and self.write(frame)
 
-    def _can_write(self) -> bool:
-        for _ in self._writable.ipoll(0):
-            return True
-        return False
-
     def send(self) -> None:
         """Pass on what the port has room for."""
         queue, byte, sent = self._queue, self._byte, 0
         if not queue or self._blocked or not self._host_present():
             return
-        most = min(len(queue), _BYTES_A_TURN)
-        while sent < most and self._can_write():
+        most, poll, write = min(len(queue), _BYTES_A_TURN), self._writable.ipoll, self._output.write
+        while sent < most:
+            for _ in poll(0):
+                break
+            else:
+                break
             byte[0] = queue[sent]
-            if not self._output.write(byte):
+            if not write(byte):
                 self._blocked = True
                 break
             sent += 1
