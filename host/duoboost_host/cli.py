@@ -1,5 +1,6 @@
 """The `duoboost` command. Exit 0 on success, 1 when a check fails, 2 on bad input."""
 
+import gc
 import importlib
 import io
 import logging
@@ -51,6 +52,7 @@ class _Notices(logging.Handler):
 
 
 def main() -> None:
+    gc.set_threshold(20_000)  # the usual 700 slows the imports of numba and scipy
     for package in ("duoboost_sim", "duoboost_hil"):
         notices = logging.getLogger(package)
         notices.setLevel(logging.INFO)
