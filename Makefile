@@ -60,6 +60,7 @@ mutation: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m tools.write_machine_code
+	$(BIN)/python -m tools.write_header
 	$(BIN)/python -m tools.reference
 	$(BIN)/python -m tools.demo_plot
 	$(BIN)/python tools/write_package_json.py

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from duoboost_hil.running.simulation import simulate
+from duoboost_hil.running.standard_set import into_battery
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.targets import open_target
 
@@ -32,15 +33,7 @@ def run_into_battery(
     seed: int = 1,
 ) -> Trace:
     """A run whose only load is a battery that takes all that it is given."""
-    return run(
-        {
-            "duration": duration,
-            "seed": seed,
-            "inputs": {"tank_full": 1, **inputs},
-            "settings": settings,
-            "plant": {"battery": {"capacity": 1e6, "power": 600}, **(plant or {})},
-        }
-    )
+    return run(into_battery(duration, inputs, seed, plant) | {"settings": settings})
 
 
 def pv_share(trace: Trace, after: float, before: float = np.inf) -> float:

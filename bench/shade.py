@@ -7,33 +7,11 @@ import pandas as pd
 from pvlib.location import Location
 
 from bench._tracking import METHODS, Trace, heading, pv_share, row, run, run_into_battery
+from duoboost_hil.running.standard_set import FIND, HOLD, shade_patterns
 
 PATTERNS, HELD_TARGET = 100, 98
-FIND, HOLD = 60, 60  # seconds from a change until the peak must be held, and for how long
 COST_TARGET = 0.001
 KALPAKKAM = Location(12.56, 80.17, "Asia/Kolkata", altitude=10)
-
-
-def shade_patterns(seed: int, dimmest_sun: float, deepest: float) -> dict[str, Any]:
-    """Inputs in which each pattern follows the last, at once or over as long as 20 s."""
-    random = np.random.default_rng(seed)
-    shade = random.uniform(deepest, 1, (PATTERNS + 1, 3))
-    for pattern in shade:
-        pattern[random.choice(3, random.integers(1, 3), replace=False)] = 1
-    shade[0] = 1
-    light = random.uniform(dimmest_sun, 1000, PATTERNS + 1)
-    starts = (FIND + HOLD) * np.arange(1, PATTERNS + 1)
-    times = np.column_stack([starts, starts + random.choice([0.1, 2, 20], PATTERNS)]).ravel()
-
-    def profile(values: np.ndarray) -> list[list[float]]:
-        return np.column_stack([times, np.repeat(values, 2)[1:-1]]).tolist()
-
-    return {
-        "irradiance": profile(light),
-        "shade": [profile(third) for third in shade.T],
-        "air_temperature": [[0, 0], [times[-1], 35]],
-        "wind_supply": 0,
-    }
 
 
 def shares_held(trace: Trace) -> np.ndarray:
@@ -60,7 +38,7 @@ def stops(trace: Trace) -> int:
 
 def main() -> bool:
     duration = (FIND + HOLD) * (PATTERNS + 1)
-    inputs = shade_patterns(seed=1, dimmest_sun=200, deepest=0.1)
+    inputs = shade_patterns(PATTERNS, seed=1, dimmest_sun=200, deepest=0.1)
     shares = [shares_held(run_into_battery(duration, inputs, {"tracking": m})) for m in METHODS]
     held = [int(np.sum(each >= 0.98)) for each in shares]
     heading(f"{PATTERNS} shade patterns", *METHODS, "target")
@@ -71,7 +49,7 @@ def main() -> bool:
     ]
 
     # Every one of these patterns leaves enough for the pump's least load, so any stop is a trip.
-    inputs = shade_patterns(seed=2, dimmest_sun=700, deepest=0.35)
+    inputs = shade_patterns(PATTERNS, seed=2, dimmest_sun=700, deepest=0.35)
     tripped = [stops(run_pump(duration, inputs, {"tracking": method})) for method in METHODS]
     verdicts.append(row("pump stops, with no battery", *map(str, tripped), "0", met=not tripped[0]))
 

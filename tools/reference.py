@@ -8,6 +8,7 @@ from pathlib import Path
 from duoboost.control.safety import faults
 from duoboost.settings import as_text, converter, instruments, load, tracking
 from duoboost.settings.setting import Setting
+from duoboost_hil import contract
 from duoboost_sim.spec import PARTS, PRESETS
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -68,6 +69,10 @@ def _plant() -> str:
     return _table(("key", *(f"`{name}`" for name in PRESETS), "range", "meaning"), rows)
 
 
+def _fields(heading: str, fields: Sequence[contract.Field]) -> str:
+    return _table((heading, "unit", "meaning"), ((f"`{x.name}`", *x[1:]) for x in fields))
+
+
 def refreshed(page: str) -> str:
     tables = {
         "converter": _settings(converter.ROWS + converter.LATER_ROWS),
@@ -76,6 +81,8 @@ def refreshed(page: str) -> str:
         "instruments": _settings(instruments.ROWS),
         "faults": _faults(),
         "plant": _plant(),
+        "readings": _fields("reading", contract.READ_FIELDS),
+        "outputs": _fields("output", contract.WRITTEN_FIELDS),
     }
     return _MARKED.sub(lambda found: found[1] + tables[found[2]] + found[3], page)
 

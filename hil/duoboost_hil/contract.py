@@ -112,6 +112,51 @@ def places(signals: tuple[Signal, ...], *wanted: str) -> tuple[int, ...]:
     return tuple(map(names(signals).index, wanted))
 
 
+class Field(NamedTuple):
+    name: str
+    unit: str
+    meaning: str
+
+
+# A user's controller has the fast rate's words as floats in SI, named as the trace's columns.
+# duoboost.h and the docs' table are written from these.
+_SWITCH = "0 or 1"
+READ_FIELDS = (
+    Field("time", "s", "since the controller started"),
+    Field("period", "s", "between calls"),
+    Field("bus_voltage", "V", "at the load"),
+    Field("pv_voltage", "V", "at the input capacitors"),
+    Field("pv_current", "A", "from the source, for all of that input's stages"),
+    Field("wind_voltage", "V", "as for the PV input"),
+    Field("wind_current", "A", "as for the PV input"),
+    Field("output_current", "A", "to the load and the battery"),
+    Field("pv_output_voltage", "V", "the bus again, at the PV stage"),
+    Field("wind_output_voltage", "V", "and at the wind stage"),
+    Field("battery_soc", "0 to 1", "the battery's charge"),
+    Field("tank_full", _SWITCH, "the tank's float switch"),
+    Field("feed_pressure_low", _SWITCH, "the feed's pressure switch"),
+)
+SHARE_FIELDS = (  # in the order of the first four outputs
+    Field("pv_duty", "0 to 1", "of the PV gate, from the next period"),
+    Field("wind_duty", "0 to 1", "of the wind gate"),
+    Field("ro_speed", "0 to 1", "the pump's speed reference"),
+    Field("dump", "0 to 1", "the duty of the turbine's dump load"),
+)
+SWITCH_FIELDS = (  # in the order of the bits of `switches`
+    Field("pump_running", _SWITCH, "the drive's run contact"),
+    Field("flush_valve", _SWITCH, "open"),
+    Field("battery_charge", _SWITCH, "the battery's converter may charge"),
+    Field("battery_discharge", _SWITCH, "and may discharge"),
+    *(Field(f"train_{n}", _SWITCH, "of a modular RO plant") for n in (1, 2, 3)),
+    Field("divert_valve", _SWITCH, "1 sends the water to the tank"),
+)
+CURTAILED_FIELDS = (  # likewise, of `curtailed`
+    Field("pv_curtailed", _SWITCH, "the bus needs no more, so this tick's MPPT is not judged"),
+    Field("wind_curtailed", _SWITCH, "as for the PV input"),
+)
+WRITTEN_FIELDS = SHARE_FIELDS + SWITCH_FIELDS + CURTAILED_FIELDS
+
+
 # The slow rate runs no fast loop, so it asks the controller where that loop would settle.
 # Readings are in each sensor's own counts, free of noise and not rounded.
 

@@ -15,6 +15,11 @@ from duoboost.control.safety.ramped_retry import RampedRetry
 from duoboost.control.tracking import make_tracker
 from duoboost.control.tracking.tracker import Tracker
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
 # The order matters: from SUPPLY on, the gate switches.
 INHIBITED = 0  # by a fault, or while the current sensors are zeroed
 IDLE = 1  # nothing is connected, or the source is too weak to use, or the turbine is braked
@@ -36,6 +41,7 @@ class InputControl:
     def __init__(self, c: int, shared: array, readings: Readings) -> None:
         self.state = INHIBITED
         self.tracker: Tracker | None = None
+        self.guest_for: Callable[[str, int], Any] | None = None  # gives `Tracker.guest`
         self.dump = 0  # per mille of the time for which it wants the dump load on
         self.slewing = False  # the reference was held under the tracker's in this tick
         self._c, self._shared, self._readings = c, shared, readings
@@ -53,6 +59,8 @@ class InputControl:
             self._kind, self._method = kind, method
         elif self.tracker:
             self.tracker.configure(values)
+        if self.tracker and self.guest_for:
+            self.tracker.guest = self.guest_for(channel, kind)
         self._offset = fixed_point.offset(values, channel + "_voltage")
         self._full_scale = values[channel + "_voltage_full_scale"]
         self._kp = fixed_point.vin_proportional_gain(values, self._full_scale)

@@ -52,8 +52,14 @@ class MainLoop:
         self._panel = FrontPanel()
         if self._platform.settings_lost:
             self.device.controller.stop(faults.SETTINGS_REFUSED)
-        if chip.reset_by_watchdog():
+        if hung := chip.reset_by_watchdog():
             self.device.controller.stop(faults.WATCHDOG_RESET)
+        if "tracker" in board:
+            from duoboost.hardware import flashed_tracker
+
+            chip.set_watchdog(True)
+            self.device.tracker = flashed_tracker.load(hung)
+            self.device.tracker.attach(self.device.controller, self.device.values)
         self.device.save_new_faults()
 
     def run(self) -> None:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from duoboost.link.lockstep import Lockstep
     from duoboost.link.telemetry import Telemetry
     from duoboost.link.tick_frames import TickFrames
+    from duoboost.own_tracker import OwnTracker
 
 __all__ = ["Device"]
 
@@ -47,6 +48,7 @@ class Device:
         self.platform = platform
         # While simulating, a port may offer each read to this first, unless `decoder.pending`.
         self.tick_frames: TickFrames | None = None
+        self.tracker: OwnTracker | None = None  # a user's own, for the real converter
         self.handlers: dict[int, Callable[[bytes], bytes]] = {
             messages.HELLO: self._hello,
             messages.DESCRIBE: self._describe,
@@ -73,11 +75,13 @@ class Device:
             messages.DAYS: self._days,
             messages.SET_DATE: self._set_date,
             messages.PAUSE: self._pause,
+            messages.TRACKER: self._tracker,
             messages.SUBSCRIBE: self._subscribe,
         }
         self._write = write
         self._board_name = board_name
         self._staged: dict[str, int | None] = {}  # None asks for the default
+        self._staged_tracker = b""
         self._lockstep: Lockstep | None = None
         self._last_request = (0, 0, b"")
         self._last_reply = b""
@@ -181,7 +185,7 @@ class Device:
         return values, chosen, ""
 
     def _hello(self, payload: bytes) -> bytes:
-        self._staged = {}
+        self._staged, self._staged_tracker = {}, b""
         return _fields(
             messages.PROTOCOL_VERSION,
             __version__,
@@ -360,6 +364,11 @@ class Device:
         load.paused = paused
         return b""
 
+    def _tracker(self, payload: bytes) -> bytes:
+        self._staged_tracker += payload
+        tracker = (self._lockstep or self).tracker
+        return tracker.failure.encode()[: frames.MAX_PAYLOAD] if tracker else b""
+
     def _simulate(self, payload: bytes) -> bytes:
         staged = self._staged
         values = settings.follow(self._with_staged(settings.defaults()), staged)
@@ -373,7 +382,12 @@ class Device:
             from duoboost.link.lockstep import Lockstep
             from duoboost.link.tick_frames import TickFrames
 
-            lockstep = Lockstep(values)
+            tracker, source, self._staged_tracker = None, self._staged_tracker, b""
+            if source:
+                from duoboost.own_tracker import OwnTracker
+
+                tracker = OwnTracker(source)
+            lockstep = Lockstep(values, tracker)
             self._lockstep, self.tick_frames = lockstep, TickFrames(lockstep)
         finally:
             if not self.simulating:  # the real gates may start again, and need their watchdog

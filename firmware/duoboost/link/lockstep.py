@@ -9,13 +9,19 @@ from duoboost.link import messages
 from duoboost.memory import Memory
 from duoboost.platform import Platform
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _SUMS = r.SUMS_END - r.SUMS
 
 
 class Lockstep:
     """It owns its controller, so nothing that it computes can reach a real gate."""
 
-    def __init__(self, values: dict[str, int]) -> None:
+    def __init__(self, values: dict[str, int], tracker: "Any" = None) -> None:
+        """`tracker` is a user's own, as an `OwnTracker`."""
+        self.tracker = tracker
         self.periods_a_tick = values["loop_rate"] * TICK_MS // 1_000_000
         self._values = values
         self.flash = Platform()  # in RAM: a simulation leaves the board's own memory alone
@@ -24,6 +30,8 @@ class Lockstep:
     def power_up(self) -> None:
         """Begin again with only what was written to flash, as after a power cut."""
         self.controller = Controller(self._values)
+        if self.tracker:
+            self.tracker.attach(self.controller, self._values)
         self.memory = Memory(self.controller, self.flash)
         self._shared = self.controller.shared
 

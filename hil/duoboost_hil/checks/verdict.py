@@ -8,8 +8,9 @@ from typing import Literal
 from duoboost_hil.checks.events import Match
 from duoboost_hil.checks.limits import Band, seconds
 from duoboost_hil.checks.measures import SLACK, Balance, Columns, Measure, total
+from duoboost_hil.signals import FIRMWARE_UNITS
 
-Status = Literal["passed", "failed", "error", "unfinished"]
+Status = Literal["passed", "failed", "error", "unfinished", "not_applicable"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,12 @@ class Check:
     @property
     def subject(self) -> str:
         return " + ".join(self.signals)
+
+    @property
+    def needs_duoboost(self) -> bool:
+        """Whether it is about a signal that another controller does not have."""
+        used = (*self.signals, *dict(self.when), *getattr(self.measure, "of", ()))
+        return any(signal in FIRMWARE_UNITS for signal in used)
 
     @property
     def name(self) -> str:
@@ -58,8 +65,8 @@ class Verdict:
 
 
 class Judge:
-    def __init__(self, check: Check) -> None:
-        self._check = check
+    def __init__(self, check: Check, runs_duoboost: bool = True) -> None:
+        self._check, self._applies = check, runs_duoboost or not check.needs_duoboost
         self._measure = copy.deepcopy(check.measure)
         self._window_closed = False
 
@@ -76,6 +83,9 @@ class Judge:
     def verdict(self, finished: bool = True) -> Verdict:
         """`finished` is false for a run that was cut short."""
         check, measure = self._check, self._measure
+        if not self._applies:
+            reason = "not applicable: it checks duoboost's own state, and another controller ran"
+            return Verdict(check, "not_applicable", reason)
         if not (finished or self._window_closed or (measure.samples and measure.has_failed())):
             return Verdict(check, "unfinished", "the run stopped before this check's window ended")
         if not measure.samples:

@@ -185,10 +185,23 @@ class Remote:
         """Stop the firmware, with the gates off, and leave the board at its REPL."""
         self._ask(messages.MAINTENANCE)
 
-    def simulate(self, changes: Mapping[str, object]) -> None:
-        """Turn the real gates off and start a fresh controller on the defaults plus `changes`."""
+    def simulate(self, changes: Mapping[str, object], tracker: str = "") -> None:
+        """Turn the real gates off and start a fresh controller on the defaults plus `changes`.
+
+        `tracker` is the prepared source of an MPPT to run in place of the built-in one.
+        """
         self._stage(to_firmware(changes))
+        source = tracker.encode()
+        for start in range(0, len(source), frames.MAX_PAYLOAD):
+            self._ask(messages.TRACKER, source[start : start + frames.MAX_PAYLOAD])
         self._ask(messages.SIMULATE)
+
+    def tracker_failure(self) -> str:
+        """Why a user's own tracker was dismissed, with its line. Empty if it was not."""
+        try:
+            return self._ask(messages.TRACKER).decode(errors="replace")
+        except Refused:  # by firmware that takes none
+            return ""
 
     def end_simulation(self) -> None:
         self._ask(messages.END_SIMULATION)

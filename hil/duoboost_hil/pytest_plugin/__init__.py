@@ -23,6 +23,8 @@ _STATION: "pytest.StashKey[Station]" = pytest.StashKey()
 _HELP = {
     "target": "what runs the firmware: micropython (default), python or pico-emulator",
     "port": "a board's serial port, URL or USB serial number",
+    "tracker": "a Python file whose `class Tracker` replaces the MPPT",
+    "controller": "a Python, C or shared-library file that replaces the firmware",
 }
 
 
@@ -37,7 +39,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(wrapper=True)
 def pytest_load_initial_conftests(parser: pytest.Parser) -> Generator[None, Any, Any]:
-    """Add --target and --port last, and only where no other plugin or conftest has taken them."""
+    """Add --target and its like last, and only where no other plugin or conftest has taken them."""
     loaded = yield
     for name in _HELP:
         with contextlib.suppress(ValueError, argparse.ArgumentError):
@@ -78,7 +80,9 @@ def _hil(item: pytest.Item, scratch: Path | None) -> "Hil":
 
     config, option = item.config, item.config.option
     if _STATION not in config.stash:
-        config.stash[_STATION] = Station(option.hil_target, option.hil_port)
+        own = option.hil_tracker, option.hil_controller
+        files = (config.invocation_params.dir / name if name else None for name in own)
+        config.stash[_STATION] = Station(option.hil_target, option.hil_port, *files)
         config.add_cleanup(config.stash[_STATION].close)
     out = config.invocation_params.dir / option.hil_out if option.hil_out else scratch
     return Hil(config.stash[_STATION], item, out, option.hil_record)

@@ -14,7 +14,7 @@ from duoboost_hil.results.result import RESULT_FILE, Result
 from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.scenario import parse_scenario
 from duoboost_hil.scenario.scenario_files import find_scenario
-from duoboost_hil.targets import Target, fallback_notice, open_target
+from duoboost_hil.targets import Choice, Target, fallback_notice
 from duoboost_io.errors import UserError
 from duoboost_io.textfile import read_toml
 
@@ -26,10 +26,16 @@ _LONGEST_NAME = 120
 class Station:
     """One target for the whole session. After a failed test it is `suspect`, and is reset."""
 
-    def __init__(self, name: str | None, port: str | None) -> None:
+    def __init__(
+        self,
+        name: str | None,
+        port: str | None,
+        tracker: Path | None = None,
+        controller: Path | None = None,
+    ) -> None:
         self.suspect = False
-        self.notice = "" if name or port else fallback_notice()
-        self._choice = "python" if self.notice else name, port
+        self.notice = "" if name or port or controller else fallback_notice()
+        self._choice = Choice("python" if self.notice else name, port, tracker, controller)
         self._target: Target | None = None
         self._opened = ExitStack()
 
@@ -41,7 +47,7 @@ class Station:
                 self.close()
         self.suspect = False
         if self._target is None:
-            self._target = self._opened.enter_context(open_target(*self._choice))
+            self._target = self._opened.enter_context(self._choice.open())
         return self._target
 
     def close(self) -> None:
@@ -91,9 +97,13 @@ class Hil:
             failures = [str(error)]
         else:
             self._warn_of_ratings(result)
+            self._item.user_properties += [("notice", line) for line in result.notices]
+            skipped = (v.check.name for v in result.verdicts if v.status == "not_applicable")
+            self._item.user_properties += [("not_applicable", name) for name in skipped]
             failures = result.failures if strict else result.errors
             if not failures:
                 return result
+            failures = [*result.notices, *failures]
         pytest.fail("\n".join(failures), pytrace=False)
 
     def _warn_of_ratings(self, result: Result) -> None:

@@ -14,7 +14,7 @@ from duoboost_io.whole_file import write_whole
 VERSION = 1
 Baseline = Mapping[str, Mapping[str, Value]]
 
-_STATUSES = ("passed", "failed", "error", "unfinished")
+_STATUSES = ("passed", "failed", "error", "unfinished", "not_applicable")
 _HEAD = "# Written by `duoboost hil accept`. Units: V, A, s, litres, and percent for a ratio.\n"
 
 

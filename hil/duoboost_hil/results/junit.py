@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 from duoboost_io.whole_file import open_whole
 
-_OUTCOMES = {"failed": "failure", "error": "error", "unfinished": "skipped", "warned": "skipped"}
+_OUTCOMES = {"failed": "failure", "error": "error"}
+_OUTCOMES |= dict.fromkeys(("unfinished", "warned", "not_applicable"), "skipped")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -49,7 +50,7 @@ def write_junit(path: Path, runs: Iterable[Mapping[str, Any]]) -> None:
             _add(properties, "property", name=name, value=run[name])
         if run.get("circuit"):
             _add(properties, "property", name="circuit", value="ngspice")
-        stop = {"name": "runs to the end", "status": "error", "message": run["stopped"]}
+        stop = {"name": "runs to the end", "status": run["status"], "message": run["stopped"]}
         ratings = [_ratings_case(run)] if "ratings" in run else []  # older results lack them
         for check in run["checks"] + ratings + [stop] * bool(run["stopped"]):
             case = _add(suite, "testcase", classname=run["name"], name=check["name"])

@@ -55,6 +55,8 @@ class Recorder:
             "controller_faults": list(controller_faults),
             "settings": dict(settings),
         }
+        if target.tracker:
+            header["tracker"] = target.tracker.name
         file.write(_MARKER + json.dumps(header).encode() + b"\n")
 
     def add(self, time: np.ndarray, sent: np.ndarray, answered: np.ndarray) -> None:
@@ -85,6 +87,7 @@ class Recording:
                 raise UserError(f"{self.path} was recorded by a newer duoboost. Upgrade this one.")
             self.scenario, self.rate = str(header["scenario"]), str(header["rate"])
             self.target, self.firmware = str(header["target"]), str(header["firmware"])
+            self.tracker = str(header.get("tracker", ""))  # only its name: a recording runs no code
             self.settings: dict[str, Any] = dict(header["settings"])
             self.controller_faults = [
                 (str(kind), int(first), int(end))

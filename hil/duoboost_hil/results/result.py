@@ -47,6 +47,9 @@ class Result:
     folder: Path | None
     circuit: bool = False  # whether ngspice solved the stages
     stresses: tuple[PartStress, ...] = ()
+    crashed: bool = False  # a user's controller stopped the run, which is a failure and no error
+    tracker: str = ""  # the file of a user's own
+    notices: tuple[str, ...] = ()
 
     @property
     def exceeded(self) -> list[str]:
@@ -58,14 +61,15 @@ class Result:
     def errors(self) -> list[str]:
         """Why the run or a check could not be judged."""
         empty = [verdict.message for verdict in self.verdicts if verdict.status == "error"]
-        return [self.stopped] * bool(self.stopped) + empty
+        return [self.stopped] * bool(self.stopped and not self.crashed) + empty
 
     @property
     def failures(self) -> list[str]:
         """One sentence for each failed check and each enforced rating exceeded, then the errors."""
         failed = (verdict for verdict in self.verdicts if verdict.status == "failed")
         checks = [": ".join(filter(None, (v.check.title, v.message))) for v in failed]
-        return checks + self.exceeded * (self.scenario.ratings == "enforce") + self.errors
+        enforced = self.exceeded * (self.scenario.ratings == "enforce")
+        return [self.stopped] * self.crashed + checks + enforced + self.errors
 
     @property
     def status(self) -> str:
@@ -132,6 +136,8 @@ def document(result: Result) -> dict[str, Any]:
             "stopped": result.stopped,
             "target": result.target,
             "firmware": result.firmware,
+            "tracker": result.tracker,
+            "notices": result.notices,
             "rate": scenario.rate,
             "circuit": result.circuit,
             "seed": scenario.seed,

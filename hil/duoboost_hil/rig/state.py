@@ -1,6 +1,7 @@
 """Everything that a run's compiled code touches, in one record, and its filling from a scenario."""
 
 import dataclasses
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,9 +37,11 @@ _ROWS = {name: row for row, name in enumerate(plant.CONDITIONS)}
 _MIDDLES = 0.5 + np.arange(BLOCK)
 
 # The words' places are compiled in, so the machine code on disk is keyed by the contract too.
-kernel = kernel_keyed(
-    source_digest(Path(__file__).parent) + Path(contract.__file__).read_text("utf-8")
+KEY = (
+    source_digest(Path(__file__).parent)
+    + hashlib.sha256(Path(contract.__file__).read_bytes()).hexdigest()[:12]
 )
+kernel = kernel_keyed(KEY)
 
 
 @dataclass

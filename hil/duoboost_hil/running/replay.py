@@ -38,6 +38,8 @@ def replay(
     progress: Callable[[float], None] | None = None,
 ) -> Replay:
     """`changes` are settings to lay over the recorded ones."""
+    if recording.tracker and not target.tracker:
+        raise UserError(f"{recording.path} was made with {recording.tracker}. Give --tracker.")
     target.start({**recording.settings, **(changes or {})}, recording.rate)
     inputs, outputs = SENT[recording.rate], ANSWERED[recording.rate]
     controller = FaultyController(target, recording.rate, recording.controller_faults)

@@ -14,9 +14,10 @@ from duoboost_hil.results.result import Result
 from duoboost_hil.results.stresses import efficiencies, part_stresses
 from duoboost_hil.results.trace import TraceWriter
 from duoboost_hil.running.controller_faults import spans_of
-from duoboost_hil.running.simulation import firmware_settings, simulate
+from duoboost_hil.running.simulation import firmware_settings, simulate, suited
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.targets import Target
+from duoboost_hil.targets.target import ControllerFailed
 from duoboost_io.errors import UserError
 from duoboost_io.whole_file import open_growing
 from duoboost_sim.stage.ratings import StageReport
@@ -36,7 +37,7 @@ class Run:
         *,
         circuit: bool = False,
     ) -> None:
-        self._circuit = circuit
+        self._circuit, scenario = circuit, suited(scenario, target)
         self._scenario, self._target, self._record = scenario, target, record
         self._folder = None if out is None else Path(out) / scenario.name
         self._settings = firmware_settings(scenario)
@@ -47,10 +48,13 @@ class Run:
         rotors = getattr(scenario.plant.bus, f"{turbines[-1]}_stages") if turbines else 0
         inertia, tracked = rotors * scenario.plant.turbine.inertia, self._fed_by("panel", "turbine")
         self._figures = Figures(float(setpoint), turbines, inertia, tracked)
-        self._judges = [Judge(check) for check in (*scenario.checks, ENERGY_BALANCE)]
+        checks = (*scenario.checks, ENERGY_BALANCE)
+        self._judges = [Judge(check, target.runs_duoboost) for check in checks]
         self._ticks, self._reached, self._wall_time = 0, 0.0, 0.0
         self._stages: tuple[StageReport, ...] = ()
         self._stopped = "the run has not begun"
+        self._crashed = False
+        self._notices: tuple[str, ...] = ()
 
     def execute(self, progress: Callable[[float], None] | None = None) -> Result:
         """`progress` is given the share done after each block."""
@@ -72,7 +76,11 @@ class Run:
                     self._reached = float(times[-1])
                     if progress:
                         progress(self._reached / self._scenario.duration)
+                if (tracker := self._target.tracker) and (why := self._target.tracker_failure()):
+                    self._notices = (tracker.notice(why),)
                 self._stopped = ""
+            except ControllerFailed as failure:
+                self._stopped, self._crashed = str(failure), True
             except BaseException as error:
                 self._stopped = _cause(error)
                 raise
@@ -123,6 +131,9 @@ class Run:
             folder=self._folder,
             circuit=self._circuit,
             stresses=part_stresses(self._stages, self._scenario.plant.stage),
+            crashed=self._crashed,
+            tracker=self._target.tracker.name if self._target.tracker else "",
+            notices=self._notices,
         )
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from duoboost_hil.rig import fast, slow, state
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings
+from duoboost_hil.scenario.reader import MAX_DURATION
 from duoboost_hil.signals import ANSWERED, FAULTS, FIRMWARE_UNITS, SENT, STATES, UNITS
 from duoboost_hil.targets import Target
 from duoboost_hil.targets.compiled_fast_loop import steady_state_addresses
 from duoboost_hil.targets.in_process import PythonTarget
+from duoboost_hil.targets.own_controller import OwnController
 from duoboost_io.errors import UserError
 from duoboost_sim import plant, steady
 from duoboost_sim.columns import PLANT_UNITS
@@ -103,13 +105,17 @@ def _fast(
 ) -> tuple[state.Bench, Callable[[int], None]]:
     frequency, rate = values["pwm_frequency"] // 1000, values["loop_rate"] // 1000
     bench = as_record(state.build(scenario, frequency, 1 / rate, frequency // rate))
+    target = controller.target
+    if isinstance(target, OwnController):
+        bench = target.share(bench)
     exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
     close_loop = functools.cache(lambda: fast.bound_run(bench))
 
     def run(rows: int) -> None:
         if not bench.ticks:
             fast.begin(bench)
-        target = controller.target
+        if isinstance(target, OwnController) and controller.skip(rows):
+            return target.close_loop(rows)
         if not (isinstance(target, PythonTarget) and target.direct and controller.skip(rows)):
             return exchange(rows)
         lockstep, resume = target.lockstep, False
@@ -159,11 +165,24 @@ def _slow(
     return record.bench, run
 
 
+def suited(scenario: Scenario, target: Target) -> Scenario:
+    """The slow rate needs duoboost's steady state, so a user's controller gets the fast rate."""
+    if scenario.rate == "fast" or not isinstance(target, OwnController):
+        return scenario
+    if scenario.duration > MAX_DURATION["fast"]:
+        raise UserError(
+            f"{scenario.name} is too long for {target.name}, which runs at the fast rate. Shorten "
+            f"it to {MAX_DURATION['fast']:.0f} s."
+        )
+    return replace(scenario, rate="fast")
+
+
 def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> Iterator[Block]:
     """Every tick of the run. When the device fails, the ticks so far come before the error.
 
     With `circuit`, the stages are a switching circuit in ngspice.
     """
+    scenario = suited(scenario, target)
     settings = firmware_settings(scenario)
     try:
         values = whole_set(settings)

@@ -6,11 +6,11 @@ import math
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
 
@@ -18,13 +18,14 @@ from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.running.variations import Value, varied
 from duoboost_hil.scenario import Scenario, parse_scenario
 from duoboost_hil.scenario.reader import VERSION
-from duoboost_hil.targets import open_target
+from duoboost_hil.targets import Choice
 from duoboost_io.errors import UserError
 from duoboost_io.whole_file import open_whole, write_whole
 
 __all__ = ["Outcome", "save_case", "sweep", "write_table"]
 
 _FILE_KEYS = ("file", "plant_file", "settings_file")
+Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,9 @@ class Outcome:
 
 
 def _run_case(
-    table: Mapping[str, Any],
-    folder: Path,
-    target: str | None,
-    port: str | None,
-    values: Mapping[str, Value],
+    table: Mapping[str, Any], folder: Path, choice: Choice, values: Mapping[str, Value]
 ) -> Outcome:
-    with open_target(target, port) as device:
+    with choice.open() as device:
         try:
             result = run_scenario(parse_scenario(varied(table, values), "case", folder), device)
         except UserError as error:
@@ -65,14 +62,16 @@ def _run_case(
     exceeded = tuple(result.exceeded)
     if result.errors:
         return Outcome(values, "error", result.errors[0], exceeded=exceeded)
-    judged = [*result.verdicts, *result.stresses * (result.scenario.ratings == "enforce")]
+    if result.crashed:
+        return Outcome(values, "failed", result.stopped, (-1.0,), exceeded=exceeded)
+    verdicts = (verdict for verdict in result.verdicts if verdict.status != "not_applicable")
+    judged = [*verdicts, *result.stresses * (result.scenario.ratings == "enforce")]
     # An exact check, such as a count of one, passes with no margin, so it cannot rank cases.
     ranked = [each for each in judged if each.margin] or judged
     ranked.sort(key=lambda each: each.margin)
     margins = tuple(each.margin for each in ranked)
-    return Outcome(
-        values, result.status, ranked[0].message, margins, dict(result.figures), exceeded
-    )
+    message = " ".join([*result.notices, ranked[0].message])
+    return Outcome(values, result.status, message, margins, dict(result.figures), exceeded)
 
 
 def cores() -> int:
@@ -89,18 +88,27 @@ def sweep(
     target: str | None = "python",
     port: str | None = None,
     jobs: int = 0,
+    *,
+    tracker: Path | None = None,
+    controller: Path | None = None,
 ) -> Iterator[Outcome]:
     """Each case's outcome, in order. `jobs` is one for each core by default; a port allows one."""
-    run = functools.partial(_run_case, scenario.table, scenario.folder, target, port)
-    workers = 1 if port else min(jobs or cores(), len(cases))
+    choice = Choice(target, port, tracker, controller)
+    run = functools.partial(_run_case, scenario.table, scenario.folder, choice)
+    yield from on_all_cores(run, cases, 1 if port else jobs)
+
+
+def on_all_cores(run: Callable[[Any], Done], tasks: Sequence[Any], jobs: int) -> Iterator[Done]:
+    """`map`, in so many processes; 0 is one for each core."""
+    workers = min(jobs or cores(), len(tasks))
     if workers <= 1:
-        yield from map(run, cases)
+        yield from map(run, tasks)
         return
     pool = ProcessPoolExecutor(
         workers, multiprocessing.get_context("spawn"), _die_quietly_on_interrupt
     )
     try:
-        yield from pool.map(run, cases)
+        yield from pool.map(run, tasks)
     finally:
         pool.shutdown(cancel_futures=True)
 

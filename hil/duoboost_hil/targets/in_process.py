@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from duoboost import __version__
 from duoboost.link.device import Device
 from duoboost.link.lockstep import Lockstep
+from duoboost.own_tracker import OwnTracker
 from duoboost.platform import Platform
 from duoboost_hil.client.link import Link
 from duoboost_hil.client.setting_values import whole_set
@@ -81,12 +82,19 @@ class PythonTarget(Target):
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         kind = fastest_lockstep(build=self._long) if rate == "slow" else Lockstep
         guarded = (lambda call: call) if kind is Lockstep else deferring_signals
-        self.lockstep = lockstep = guarded(kind)(whole_set(settings))
+        own = self.tracker and OwnTracker(self.tracker.source(simulated=True))
+        self.lockstep = lockstep = guarded(kind)(whole_set(settings), own)
         self._tick = guarded(lockstep.fast_tick if rate == "fast" else lockstep.slow_tick)
         self._power_up = guarded(lockstep.power_up)
         self._framed, self._next_framed = self._next_framed, None
         if self._framed:
+            self._framed.tracker = self.tracker
             self._framed.start(settings, rate)
+
+    def tracker_failure(self) -> str:
+        if self._framed:
+            return self._framed.tracker_failure()
+        return self.lockstep.tracker.failure if self.lockstep.tracker else ""
 
     def answer(self, words: bytes) -> bytes:
         if self._framed:

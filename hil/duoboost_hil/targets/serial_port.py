@@ -47,8 +47,9 @@ class SerialTarget(Target):
         remote = Remote(link)
         info = remote.info()
         self.version = info.version
+        self.runs_duoboost = info.setting_count > 0  # the C responder has no settings
         self._lacks: set[str] = set()
-        if info.setting_count < len(TABLE):
+        if 0 < info.setting_count < len(TABLE):
             self._lacks = _ADDED_FOR_THE_PLANT - {row.name for row in remote.describe()}
         self._reconnect = reconnect
         self._settings: dict[str, object] = {}
@@ -69,7 +70,8 @@ class SerialTarget(Target):
         if self._lacks:  # the first release refuses a Pico's value as a little too low
             known.pop("battery_soc_full_scale", None)
         self._settings = known
-        Remote(self.link).simulate(known)
+        source = self.tracker.source(simulated=True) if self.tracker else ""
+        Remote(self.link).simulate(known, source)
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)
@@ -77,6 +79,10 @@ class SerialTarget(Target):
 
     def answer(self, words: bytes) -> bytes:
         return self._tick(words)
+
+    def tracker_failure(self) -> str:
+        self._stop_damage()
+        return Remote(self.link).tracker_failure() if self.tracker else ""
 
     def power_up(self) -> None:
         try:

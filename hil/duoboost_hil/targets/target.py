@@ -10,11 +10,18 @@ from duoboost_io.errors import UserError
 
 if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
+    from duoboost_hil.targets.tracker_file import TrackerFile
+
+
+class ControllerFailed(UserError):
+    """A user's controller crashed or hung. That fails its scenario, and the next one can run."""
 
 
 class Target(ABC):
     name: str
     version: str  # of the firmware
+    runs_duoboost = True  # else it has none of duoboost's states, faults and settings
+    tracker: "TrackerFile | None" = None  # a user's own, for the runs that `start` begins
 
     @abstractmethod
     def start(self, settings: Mapping[str, object], rate: str) -> None:
@@ -35,6 +42,10 @@ class Target(ABC):
     def power_up(self) -> None:
         """Begin again within a run, with only what the controller had written to its flash."""
         raise UserError(f"the {self.name} target cannot lose power. Remove the reset fault.")
+
+    def tracker_failure(self) -> str:
+        """Why the firmware dismissed `tracker` in this run, or ""."""
+        return ""
 
     def exchange(self, sent: np.ndarray) -> np.ndarray:
         """The answer to one tick's words, or to each row of many."""

@@ -18,6 +18,9 @@ Port = Annotated[
         help="The board's serial port, URL or USB serial number. By default, the only board.",
     ),
 ]
+Tracker = Annotated[
+    Path | None, typer.Option(help="A Python file whose `class Tracker` replaces the MPPT.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 UNGUARDED_ESP32 = (

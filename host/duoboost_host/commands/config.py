@@ -9,7 +9,7 @@ import typer
 
 from duoboost_hil.client.remote import LoggedFault, Remote, connect
 from duoboost_host.commands.board_options import Json, Port, load_settings, parse_assignments
-from duoboost_host.reports.terminal import print_json
+from duoboost_host.reports.terminal import print_json, printable
 from duoboost_io.errors import UserError, suggestion
 
 Save = Annotated[
@@ -182,13 +182,17 @@ def faults(
     """Show the fault in force and the log, oldest first, with what to check."""
     with connect(port) as remote:
         status, log = remote.status(), remote.fault_log()
+        tracker = remote.tracker_failure()
         if clear or erase:
             remote.clear_faults(erase_log=erase)
     if as_json:
         entries = [dataclasses.asdict(entry) for entry in log]
-        print_json({"state": status.state, "fault": status.fault, "log": entries})
+        found = {"state": status.state, "fault": status.fault, "log": entries}
+        print_json(found | ({"tracker_failure": tracker} if tracker else {}))
         return
     print(f"State: {status.state}. Fault in force: {status.fault or 'none'}.")
+    if tracker:
+        print(printable(f"Your own tracker failed: {tracker}."))
     for entry in log:
         print(f"{entry.seconds:>8} s after a start  {entry.name}: {entry.advice}")
         for line in _details(entry):

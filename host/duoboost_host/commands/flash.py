@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from duoboost_host.commands.board_options import UNGUARDED_ESP32, Json, Port, load_settings
+from duoboost_host.commands.board_options import UNGUARDED_ESP32, Json, Port, Tracker, load_settings
 from duoboost_host.reports.terminal import print_json, printable
 
 if TYPE_CHECKING:
@@ -37,11 +37,14 @@ def flash(
         bool, typer.Option("--rollback", help="Go back to the firmware before the last update.")
     ] = False,
     as_json: Json = False,
+    tracker: Tracker = None,
 ) -> None:
     """Install the firmware on a board and start it. Stored settings are kept."""
     from duoboost import __version__
     from duoboost_hil.boards.board_file import load_board
+    from duoboost_hil.targets.tracker_file import read_tracker
     from duoboost_host.flashing import procedure
+    from duoboost_host.flashing.compiler import check_syntax
     from duoboost_host.flashing.install import cautions
     from duoboost_host.reports.terminal import progress_bar
     from duoboost_io.errors import UserError
@@ -50,6 +53,7 @@ def flash(
         raise UserError(f"--patience is {patience:g}. Give 0.1 to 3600 seconds.")
     if rollback:
         given = {"board": board, "settings": settings, "image": image, "drive": drive}
+        given["tracker"] = tracker
         if extra := [name for name, value in given.items() if value]:
             raise UserError(f"--rollback installs nothing new. Leave out --{extra[0]}.")
         _roll_back(port, patience, as_json)
@@ -58,6 +62,8 @@ def flash(
         raise UserError("--board is missing. Give one that `duoboost board list` shows, or a file.")
     wiring = load_board(board)
     wanted = {} if settings is None else load_settings(settings)
+    if own := tracker and read_tracker(tracker):
+        check_syntax(own.name, own.text)
     if drive and not image:
         raise UserError("--drive is where an image goes. Add --image, or leave --drive out.")
     with progress_bar() as show:
@@ -66,13 +72,15 @@ def flash(
             port = procedure.install_micropython(image, drive, port, wiring, patience)
         else:
             port = procedure.find_target(port, wiring)
-        flashed = procedure.flash_firmware(port, wiring, wanted, patience, show)
+        flashed = procedure.flash_firmware(port, wiring, wanted, patience, show, own)
 
     installed, status = flashed.installed, flashed.status
     if wiring.chip.startswith("esp32") and flashed.guards not in ("fitted", "blocking"):
         print(UNGUARDED_ESP32, file=sys.stderr)
     for caution in cautions(installed.interpreter, wiring):
         print(f"Warning: {caution}", file=sys.stderr)
+    if own and flashed.tracker_failure:
+        print(printable(f"Warning: {own.notice(flashed.tracker_failure)}"), file=sys.stderr)
     if as_json:
         print_json(
             {
@@ -90,6 +98,7 @@ def flash(
                 "state": status.state,
                 "fault": status.fault,
                 "guards": flashed.guards,
+                "tracker": own and own.name,
             }
         )
         return
@@ -101,6 +110,10 @@ def flash(
     )
     if installed.kept_as:
         print(f"The board's earlier main.py is now {installed.kept_as}.")
+    if own:
+        print(printable(f"Installed {own.name} as its tracker."))
+    elif installed.tracker_removed:
+        print("Removed its own tracker, since there was no --tracker.")
     if wanted:
         print(f"Stored the settings of {settings}.")
     if flashed.overridden:

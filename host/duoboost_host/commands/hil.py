@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from duoboost_hil.scenario.scenario_files import shipped_scenarios
-from duoboost_host.commands.board_options import Json, parse_assignments, plant_table
+from duoboost_host.commands.board_options import Json, Tracker, parse_assignments, plant_table
 from duoboost_host.reports.terminal import print_json
+from duoboost_io.errors import UserError
 from duoboost_io.textfile import read_toml
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.", metavar="DIR")]
@@ -15,6 +16,9 @@ Jobs = Annotated[int, typer.Option(min=0, max=256, help="Processes; 0 is one a c
 Port = Annotated[str | None, typer.Option(help="A board's serial port, URL or USB serial number.")]
 Target = Annotated[
     str | None, typer.Option(help="What runs the firmware: micropython, python or pico-emulator.")
+]
+Controller = Annotated[
+    Path | None, typer.Option(help="A Python, C or shared-library file in place of the firmware.")
 ]
 
 hil = typer.Typer(no_args_is_help=True, help="Run the firmware against the simulated plant.")
@@ -70,6 +74,8 @@ def run(
     plant: Annotated[
         str | None, typer.Option(help="A plant file or a preset to lay over every scenario's.")
     ] = None,
+    tracker: Tracker = None,
+    controller: Controller = None,
 ) -> None:
     """Run scenarios, on real MicroPython if it is at hand. Exit 1 if one fails."""
     from duoboost_hil.client.settings_file import read_settings
@@ -79,8 +85,8 @@ def run(
     wanted = read_settings(settings) if settings else {}
     wanted |= parse_assignments(changes) if changes else {}
     overlay = Overlay(wanted, {} if plant is None else plant_table(plant))
-    names = scenarios or []
-    raise typer.Exit(run_batch(names, target, port, out, record, as_json, circuit, jobs, overlay))
+    options = target, port, out, record, as_json, circuit, jobs, overlay, tracker, controller
+    raise typer.Exit(run_batch(scenarios or [], *options))
 
 
 @hil.command()
@@ -92,11 +98,15 @@ def replay(
         Path | None, typer.Option(help="A settings file to lay over the recorded settings.")
     ] = None,
     as_json: Json = False,
+    tracker: Tracker = None,
+    controller: Controller = None,
 ) -> None:
     """Send a recording's readings to the firmware. Exit 1 at the first answer that differs."""
+    from duoboost_hil.targets import Choice
     from duoboost_host.regression.replaying import run_replay
 
-    raise typer.Exit(run_replay(recording, target, port, settings, as_json))
+    choice = Choice(target, port, tracker, controller)
+    raise typer.Exit(run_replay(recording, choice, settings, as_json))
 
 
 @hil.command()
@@ -116,12 +126,53 @@ def sweep(
     port: Port = None,
     out: Out = Path("out/sweep"),
     as_json: Json = False,
+    tracker: Tracker = None,
+    controller: Controller = None,
 ) -> None:
     """Run one scenario over tolerances and settings, on the python target by default."""
     from duoboost_host.regression.sweeping import run_sweep
 
     target = target or (None if port else "python")
-    raise typer.Exit(run_sweep(scenario, vary, draws, seed, jobs, target, port, out, as_json))
+    options = draws, seed, jobs, target, port, out, as_json, tracker, controller
+    raise typer.Exit(run_sweep(scenario, vary, *options))
+
+
+@hil.command()
+def score(
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Your trackers, or whole controllers.")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help="A part of the set: static, dynamic, shade, dim, sensors or wind."),
+    ] = None,
+    target: Target = None,
+    port: Port = None,
+    jobs: Jobs = 0,
+    out: Out = Path("out/score"),
+    as_json: Json = False,
+) -> None:
+    """Score MPPTs beside the built-in one and textbook P&O. Exit 1 if one of yours fails."""
+    from duoboost_host.regression.scoring import run_score
+
+    target = target or (None if port else "python")
+    raise typer.Exit(run_score(files or [], only or [], target, port, jobs, out, as_json))
+
+
+@hil.command()
+def kit(folder: Annotated[Path, typer.Argument(help="Your sketch's or project's folder.")]) -> None:
+    """Copy duoboost.h and the C responder, which puts any microcontroller in the loop."""
+    from importlib import resources
+
+    from duoboost_io.whole_file import write_whole
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("duoboost.h", "duoboost_tick.h", "duoboost_tick.c"):
+        text = resources.files("duoboost_hil").joinpath("kit", name).read_text("utf-8")
+        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            raise UserError(f"{folder / name} differs from this version's. Move it away first.")
+        write_whole(folder / name, text)
+        print(folder / name)
 
 
 @hil.command()

@@ -152,6 +152,23 @@ def texts_for_the_board(pico: bool) -> dict[str, str]:
     return texts | {module.replace(".", "/") + ".py": text for module, text in made.items()}
 
 
+def check_syntax(name: str, source: str) -> None:
+    """Refuse source that a board could not compile."""
+    mpy_cross.fix_perms()
+    with tempfile.TemporaryDirectory() as folder:
+        text = Path(folder, "module.py")
+        text.write_text(source, encoding="utf-8")
+        command = [str(mpy_cross.mpy_cross), "-march=armv6m", text]
+        run = subprocess.run(command, capture_output=True, text=True)
+    if run.returncode:
+        place = re.search(r"line \d+", run.stderr)
+        reason = "".join(run.stderr.strip().splitlines()[-1:])
+        raise UserError(
+            f"{name}{f', {place[0]}' if place else ''}: {reason}. MicroPython lacks that; write it "
+            "more plainly."
+        )
+
+
 def compile_firmware(target: MpyFormat) -> dict[str, bytes]:
     """`texts_for_the_board`, compiled."""
     command = [_compiler(target.version), f"-march={target.architecture}"]

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from duoboost.hardware import flashed_tracker
 from duoboost.hardware.description import misfit
 from duoboost_hil.boards.board import Board
+from duoboost_hil.targets.tracker_file import TrackerFile
 from duoboost_host.flashing.compiler import START_UP, MpyFormat, compile_firmware
 from duoboost_host.flashing.repl import Interpreter, Repl, digest
 from duoboost_io.errors import UserError
@@ -19,6 +21,7 @@ _HOME = "duoboost.update"
 _NEW, _OLD = f"{_HOME}/new", f"{_HOME}/old"
 _PENDING, _FAILURE = f"{_HOME}/pending", f"{_HOME}/failure.txt"
 _LIBRARY, _PACKAGE, _MAIN, _DESCRIPTION = "lib", "duoboost", "main.py", "board.json"
+_TRACKER = flashed_tracker.SOURCE.removeprefix(f"/{_LIBRARY}/")
 _CHANGEOVER_MARK = b"# This is the changeover:"
 
 Progress = Callable[[str, float], None]
@@ -33,16 +36,23 @@ class Installed:
     removed: int
     kept_as: str  # the new name of a main.py that was not the firmware's
     on_trial: bool = False  # the next reset brings the earlier firmware back, unless this is kept
+    tracker_removed: bool = False
 
 
-def install(repl: Repl, board: Board, show: Progress) -> Installed:
+def install(
+    repl: Repl, board: Board, show: Progress, tracker: TrackerFile | None = None
+) -> Installed:
     """Bring the board's files up to date and reset it. Stored settings are not touched."""
     with repl.reset_on_refusal():  # nothing has changed, so what ran before may run again
         interpreter = repl.interpreter()
         _check_fit(repl, interpreter, board)
         mpy = MpyFormat.decode(interpreter.mpy)
         files = compile_firmware(mpy)
-        files[_DESCRIPTION] = json.dumps(board.description()).encode()
+        description = board.description()
+        if tracker:
+            files[_TRACKER] = tracker.source(simulated=False).encode()
+            description["tracker"] = tracker.name
+        files[_DESCRIPTION] = json.dumps(description).encode()
         files[_MAIN] = START_UP.read_bytes()
 
         _settle(repl)
@@ -60,8 +70,11 @@ def install(repl: Repl, board: Board, show: Progress) -> Installed:
         repl.write(_PENDING, b"")
         _begin_changeover(repl)
         repl.call(_MAIN, "advance" if on_trial else "settle")
+    repl.remove(flashed_tracker.DISMISSED.lstrip("/"))
     repl.leave("reset")
-    return Installed(interpreter, mpy, written, len(files) - written, removed, kept_as, on_trial)
+    counts = written, len(files) - written, removed
+    dropped = _TRACKER in running and not tracker
+    return Installed(interpreter, mpy, *counts, kept_as, on_trial, dropped)
 
 
 def roll_back(repl: Repl) -> None:

@@ -15,6 +15,7 @@ from duoboost_hil.client.ports import attached_boards, find_port
 from duoboost_hil.client.remote import Info, Remote, Status
 from duoboost_hil.client.setting_values import Value
 from duoboost_hil.client.settings_file import choices_in
+from duoboost_hil.targets.tracker_file import TrackerFile
 from duoboost_host.flashing import uf2
 from duoboost_host.flashing.install import (
     Installed,
@@ -42,6 +43,7 @@ class Flashed:
     overridden: list[str]  # where a stored setting wins over the board file
     status: Status
     guards: str | None = None  # as `read_guards` gives it
+    tracker_failure: str = ""
 
 
 def find_target(wanted: str | None, board: Board) -> str:
@@ -114,12 +116,17 @@ def _enter_boot_mode(port: str, board: Board, patience: float) -> Path:
 
 
 def flash_firmware(
-    port: str, board: Board, settings: Mapping[str, Value], patience: float, show: Progress
+    port: str,
+    board: Board,
+    settings: Mapping[str, Value],
+    patience: float,
+    show: Progress,
+    tracker: TrackerFile | None = None,
 ) -> Flashed:
     name = lasting_name(port)
     show("Stopping the board", 0)
     with open_repl(port, patience) as repl:
-        installed = install(repl, board, show)
+        installed = install(repl, board, show, tracker)
     show("Starting the firmware", 1)
     if installed.on_trial:
         _keep_or_go_back(name, patience)
@@ -138,7 +145,8 @@ def flash_firmware(
         running = remote.get()
         overridden = [name for name, value in board.settings.items() if running[name] != value]
         guards = read_guards(remote.link)
-        return Flashed(remote.link.name, installed, overridden, remote.status(), guards)
+        failure = remote.tracker_failure() if tracker else ""
+        return Flashed(remote.link.name, installed, overridden, remote.status(), guards, failure)
 
 
 def restore_earlier(port: str, patience: float) -> tuple[str, Info, Status]:

@@ -2,20 +2,22 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.results.result import RESULT_FILE, TRACE_FILE, load_document
 from duoboost_hil.rig.circuit import check as check_for_circuit
-from duoboost_hil.running.simulation import firmware_settings
+from duoboost_hil.running.simulation import firmware_settings, suited
 from duoboost_hil.running.sweep import cores
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.overlay import Overlay
 from duoboost_hil.scenario.scenario_files import find_scenario, scenarios_in, shipped_scenarios
-from duoboost_hil.targets import open_target
+from duoboost_hil.targets import Choice
 from duoboost_host.regression.interruption import EXIT_CODE, Interruption
 from duoboost_host.regression.spreading import Spread
+from duoboost_host.regression.workers import Orders
 from duoboost_host.reports.headlines import checks_passed, headlines, length, ratings_exceeded
 from duoboost_host.reports.hil import run_verdict, tally, write_report
 from duoboost_host.reports.terminal import print_json, printable, progress_bar
@@ -44,10 +46,11 @@ def _print_run(run: Mapping[str, Any]) -> None:
     beyond = run["exceeded"]
     caveat = f"{ratings_exceeded(beyond).upper()}, " * bool(beyond)
     lines = [
-        f"{word} {run['name']}: {checks_passed(run)} checks, {caveat}{length(run)}, "
+        f"{word} {run['name']}: {checks_passed(run, ' checks')}, {caveat}{length(run)}, "
         f"on {run['target']} in {run['wall_time']:.1f} s",
         *(f"     {label + ':':26}{text}" for label, text in headlines(run).items()),
-        *(f"   x {failure}" for failure in run["failures"] if failure != run["stopped"]),
+        *(f"   x {each}" for each in run["failures"] if each != run["stopped"] or word == "FAIL"),
+        *(f"   ! {line}" for line in run["notices"]),
         *(f"   ! {line}" for line in beyond if line not in run["failures"]),
     ]
     print("\n".join(map(printable, lines)), flush=True)
@@ -77,14 +80,19 @@ def run_batch(
     circuit: bool = False,
     jobs: int = 0,
     overlay: Overlay | None = None,
+    tracker: Path | None = None,
+    controller: Path | None = None,
 ) -> int:
     overlay = overlay or Overlay()
     scenarios = _load_all(names, overlay)
+    if controller and not names:  # the slow rate's would take hours, at the fast rate
+        scenarios = {path: each for path, each in scenarios.items() if each.rate == "fast"}
+    choice = Choice(target, port, tracker, controller)
     if circuit:
         for scenario in scenarios.values():
             check_for_circuit(scenario)
     out.mkdir(parents=True, exist_ok=True)
-    spread, interruption = Spread(scenarios, out, overlay), Interruption()
+    spread, interruption = Spread(scenarios, out), Interruption()
     runs: dict[Path, dict[str, Any]] = {}
 
     def collect() -> None:
@@ -95,14 +103,18 @@ def run_batch(
                     _print_run(runs[folder])
 
     try:
-        with interruption, open_target(target, port) as device, progress_bar() as show:
+        with interruption, choice.open() as device, progress_bar() as show:
+            for scenario in scenarios.values():
+                suited(scenario, device)
 
             def watch() -> None:
                 interruption.check()
                 collect()
                 show(*spread.progress())
 
-            spread.run(device, record, circuit, 1 if port else jobs or cores(), watch)
+            again = choice if controller else replace(choice, name=device.name)
+            orders = Orders(again, out, record, circuit, overlay)
+            spread.run(device, orders, 1 if port else jobs or cores(), watch)
     finally:
         collect()
         if runs:

@@ -9,7 +9,7 @@ from duoboost_hil.checks.limits import seconds
 from duoboost_hil.client.settings_file import read_settings
 from duoboost_hil.results.recording import RECORDING_FILE, Recording
 from duoboost_hil.running.replay import Replay, replay
-from duoboost_hil.targets import Target, open_target
+from duoboost_hil.targets import Choice, Target
 from duoboost_host.reports.terminal import print_json, printable, progress_bar
 
 
@@ -41,15 +41,13 @@ def _print(recording: Recording, outcome: Replay, device: Target) -> None:
     print("\n".join(map(printable, lines)), flush=True)
 
 
-def run_replay(
-    path: Path, target: str | None, port: str | None, settings: Path | None, as_json: bool
-) -> int:
+def run_replay(path: Path, choice: Choice, settings: Path | None, as_json: bool) -> int:
     """`path` may be a run's --out folder, with a recording for each scenario."""
     many = [] if (path / RECORDING_FILE).is_file() else sorted(path.glob(f"*/{RECORDING_FILE}"))
     recordings = [Recording(each) for each in many or [path]]
     changes = read_settings(settings) if settings else {}
     documents = []
-    with open_target(target, port) as device:
+    with choice.open() as device:
         for recording in recordings:
             with progress_bar() as show:
                 outcome = replay(recording, device, changes, partial(show, recording.scenario))

@@ -8,7 +8,6 @@ from pathlib import Path
 from duoboost_hil.results.result import RESULT_FILE
 from duoboost_hil.running.runner import Run
 from duoboost_hil.scenario import Scenario
-from duoboost_hil.scenario.overlay import Overlay
 from duoboost_hil.targets import Target
 from duoboost_host.regression.workers import Orders, Worker, dismiss
 
@@ -20,8 +19,8 @@ _POLL_S = 0.02
 class Spread:
     """This process runs scenarios too, and tends the workers between its blocks of ticks."""
 
-    def __init__(self, scenarios: Mapping[Path, Scenario], out: Path, overlay: Overlay) -> None:
-        self._scenarios, self._out, self._overlay = scenarios, out, overlay
+    def __init__(self, scenarios: Mapping[Path, Scenario], out: Path) -> None:
+        self._scenarios, self._out = scenarios, out
         self._waiting = deque(scenarios)
         self._begun: list[Path] = []
         self._running: dict[Path, float] = {}  # with the share done
@@ -55,11 +54,8 @@ class Spread:
                 worker.give(self._take())
         self._running = {**own, **{each.path: each.share for each in self._workers if each.path}}
 
-    def run(
-        self, device: Target, record: bool, circuit: bool, jobs: int, watch: Callable[[], None]
-    ) -> None:
+    def run(self, device: Target, orders: Orders, jobs: int, watch: Callable[[], None]) -> None:
         """`watch` is called often. An error or an interrupt anywhere stops every run."""
-        orders = Orders(device.name, self._out, record, circuit, self._overlay)
         hire_at = time.monotonic() + _ALONE_S
 
         def progress(share: float) -> None:
@@ -75,7 +71,8 @@ class Spread:
                 self._tend({path: 0})
                 watch()
                 scenario = self._scenarios[path]
-                Run(scenario, device, self._out, record, circuit=circuit).execute(progress)
+                run = Run(scenario, device, self._out, orders.record, circuit=orders.circuit)
+                run.execute(progress)
             self._tend({})
             while self._running:
                 watch()

@@ -11,7 +11,7 @@ from duoboost_hil.running.runner import run_scenario
 from duoboost_hil.running.sweep import Outcome, save_case, sweep, write_table
 from duoboost_hil.running.variations import cases, parse_variation, varied
 from duoboost_hil.scenario import load_scenario, parse_scenario
-from duoboost_hil.targets import open_target
+from duoboost_hil.targets import Choice
 from duoboost_host.regression.interruption import EXIT_CODE, Interruption
 from duoboost_host.reports.hil import tally
 from duoboost_host.reports.sweep import write_sweep_report
@@ -38,6 +38,8 @@ def run_sweep(
     port: str | None,
     out: Path,
     as_json: bool,
+    tracker: Path | None = None,
+    controller: Path | None = None,
 ) -> int:
     scenario = load_scenario(name)
     variations = [parse_variation(text, scenario) for text in vary]
@@ -49,7 +51,9 @@ def run_sweep(
     planned = cases(variations, draws, seed)
     out.mkdir(parents=True, exist_ok=True)
     outcomes: list[Outcome] = []
-    running: Any = sweep(scenario, planned, target, port, jobs)
+    running: Any = sweep(
+        scenario, planned, target, port, jobs, tracker=tracker, controller=controller
+    )
     with Interruption() as interruption, progress_bar() as show, closing(running):
         show(f"{scenario.name}, {len(planned)} cases", 0)
         for outcome in running:
@@ -65,7 +69,7 @@ def run_sweep(
     worst, worst_file, worst_run = ranked[0], out / "worst.toml", None
     save_case(scenario, worst.values, worst_file)
     if worst.status != "error" and not interruption.happened:
-        with open_target(target, port) as device:
+        with Choice(target, port, tracker, controller).open() as device:
             worst_run = run_scenario(load_scenario(worst_file), device, out).folder
     report = write_sweep_report(out, scenario.name, ranked, worst_run)
     passed = len(outcomes) == len(planned) and all(case.status == "passed" for case in outcomes)

@@ -12,7 +12,7 @@ from typing import Any
 
 from duoboost_hil.running.runner import Run
 from duoboost_hil.scenario.overlay import Overlay
-from duoboost_hil.targets import open_target
+from duoboost_hil.targets import Choice
 from duoboost_io.errors import UserError
 
 _GRACE_S = 10.0  # to end a block of ticks and write the files
@@ -21,7 +21,7 @@ _FREE = "free"
 
 @dataclass(frozen=True)
 class Orders:
-    target: str
+    target: Choice
     out: Path
     record: bool
     circuit: bool
@@ -46,7 +46,7 @@ def _work(line: Any, orders: Orders) -> None:
 
     with contextlib.suppress(KeyboardInterrupt, EOFError, ConnectionError):
         try:
-            with open_target(orders.target) as device:
+            with orders.target.open() as device:
                 while True:
                     line.send(_FREE)
                     scenario = orders.overlay.load(line.recv())

@@ -20,8 +20,11 @@ def length(run: Mapping[str, Any]) -> str:
     return text + f", stopped at {seconds(run['reached'])}" * bool(run["stopped"])
 
 
-def checks_passed(run: Mapping[str, Any]) -> str:
-    return f"{sum(check['status'] == 'passed' for check in run['checks'])} of {len(run['checks'])}"
+def checks_passed(run: Mapping[str, Any], noun: str = "") -> str:
+    statuses = [check["status"] for check in run["checks"]]
+    apart = statuses.count("not_applicable")
+    text = f"{statuses.count('passed')} of {len(statuses) - apart}{noun}"
+    return text + f" ({apart} not applicable)" * bool(apart)
 
 
 def exceeded(run: Mapping[str, Any]) -> list[str]:

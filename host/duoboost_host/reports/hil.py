@@ -28,7 +28,7 @@ def status_badge(status: str, beyond: Sequence[str] = ()) -> page.Html:
     """`beyond` are the ratings exceeded, beside which a pass is never green."""
     if beyond and status == "passed":
         return page.badge(qualified(status, beyond), "warning")
-    return page.badge(qualified(status, beyond), _TONES.get(status, "warning"))
+    return page.badge(qualified(status.replace("_", " "), beyond), _TONES.get(status, "warning"))
 
 
 def tally(verdicts: Iterable[tuple[str, Sequence[str]]]) -> str:
@@ -46,8 +46,10 @@ def run_verdict(run: Mapping[str, Any]) -> tuple[str, list[str]]:
 
 
 def _provenance(run: Mapping[str, Any]) -> str:
+    what = f"Firmware {run['firmware']} on target" if run["firmware"] != "none" else "Controller"
+    tracker = f" with {run['tracker']}" if run.get("tracker") else ""
     return (
-        f"Firmware {run['firmware']} on target {run['target']}, seed {run['seed']}; "
+        f"{what} {run['target']}{tracker}, seed {run['seed']}; "
         f"{length(run)}; {run['ticks']:,} ticks in {run['wall_time']:.1f} s."
     )
 
@@ -64,6 +66,8 @@ def run_section(folder: Path, anchor: str) -> Iterator[page.Html]:
     yield page.paragraph(run["description"])
     if run["stopped"]:
         yield page.paragraph(page.badge("stopped early", "bad"), " ", run["stopped"])
+    for notice in run.get("notices", ()):  # older results lack them
+        yield page.paragraph(page.badge("notice", "warning"), " ", notice)
     yield page.tiles(headlines(run))
     rows = [(status_badge(c["status"]), c["name"], c["message"]) for c in run["checks"]]
     tone = "bad" if run.get("ratings") == "enforce" else "warning"

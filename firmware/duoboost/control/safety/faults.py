@@ -183,6 +183,12 @@ FAULTS = (
             10,
             "The cells are too cold or too hot to charge, or their sensor is unread. Check it.",
         ),
+        Fault(
+            "tracker_failed",
+            NOTICE,
+            600,
+            "Your own tracker failed, so the built-in one runs. Correct it, and flash it again.",
+        ),
     )
 )
 NAMES = tuple(fault.name for fault in FAULTS)
@@ -224,7 +230,8 @@ PER_INPUT = 6
     TANK_SWITCH,
     NO_WATER,
     BATTERY_TEMPERATURE,
-) = range(26, 39)
+    TRACKER_FAILED,
+) = range(26, 40)
 
 
 def wait_s(code: int, trips: int) -> int:

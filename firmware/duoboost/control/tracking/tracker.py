@@ -12,6 +12,10 @@ input-voltage loop, set the duty in place of the bus loop. In this folder `volts
 from duoboost.control.readings import MOSTLY, TICK_MS, InputReadings, Readings
 from duoboost.control.tracking.hunting import Hunting
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _START_MILLIVOLTS = 500  # by which the open-circuit voltage must exceed the minimum reference
 _WEAK_TICKS = 10_000 // TICK_MS  # under `least_power`, before a rest
 _FIRST_REST = 10_000 // TICK_MS
@@ -34,6 +38,8 @@ class Tracker:
         self.dump = 0  # per mille: the dump load's duty that it asks for
         self.searching = False  # a global-peak scan is giving up power for a moment
         self.hunting = Hunting()
+        # A user's own MPPT. It moves the reference in place of `track`, unless it returns False.
+        self.guest: Callable[[Tracker, InputReadings], bool] | None = None
         self._retrying = False  # a rest has timed out, and there is no sign yet of useful power
         self._weak = 0  # ticks under `least_power`, since the last one over it
         self._strong = 0  # ticks over it, in this run
@@ -68,7 +74,8 @@ class Tracker:
                 self._rest = min(2 * self._rest or _FIRST_REST, self._longest_rest)
                 self._rested = 0
                 return
-        self.track(source, readings)
+        if not (self.guest and self.guest(self, source)):
+            self.track(source, readings)
 
     def start(self, source: InputReadings) -> None:
         """Choose the first reference. The source is at open circuit."""
