@@ -48,10 +48,7 @@ def _compiler(path: Path) -> list[str]:
 
 
 def _compile(path: Path, folder: Path) -> Path:
-    source, library = (
-        folder / path.name.replace(path.suffix, path.suffix.lower()),
-        folder / "own.so",
-    )
+    source, library = folder / (path.stem + path.suffix.lower()), folder / "own.so"
     source.write_text(read_text(path, MAX_SOURCE_BYTES), "utf-8")  # a compiler reads no UTF-16
     # A fused multiply-add would round otherwise than a microcontroller does.
     flags = [

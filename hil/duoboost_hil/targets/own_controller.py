@@ -34,6 +34,7 @@ HUNG_S = 3.0  # in one step
 _START_S = 20.0  # for its imports, and on Windows and macOS for ours
 _LAST_WORDS_S = 0.5
 _ONE_TICK = 0  # an order; any other is a number of rows to fill
+_MOST_FILES = 4096
 _NEVER = 2**62
 _DIE_WITH_PARENT = 1  # Linux's PR_SET_PDEATHSIG
 _PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -68,6 +69,8 @@ def _serve(line: Any, path: Path, name: str, exchange: _Shared, bench: _Shared |
     signal.signal(signal.SIGTERM, show_line)
     if libc := sys.platform == "linux" and ctypes.CDLL(None):
         libc.prctl(_DIE_WITH_PARENT, signal.SIGKILL)
+        os.closerange(3, line.fileno())  # or it would hold the parent's ports and pipes open
+        os.closerange(line.fileno() + 1, _MOST_FILES)
     os.dup2(2, 1)  # what it prints must not spoil --json
     sys.stdout = sys.stderr
     faulthandler.disable()  # or a test runner's would print our own stack
