@@ -40,6 +40,7 @@ def _settings(rows: Sequence[Setting]) -> str:
 
 def _faults() -> str:
     rules = {faults.LATCH: "latches", faults.WHILE_PRESENT: "clears itself"}
+    rules[faults.FOR_A_PERSON] = "waits for a person"
 
     def cells(code: int, fault: faults.Fault) -> tuple[object, ...]:
         timed = "retries" if fault.stops else "clears"
@@ -78,7 +79,7 @@ def refreshed(page: str) -> str:
         "converter": _settings(converter.ROWS + converter.LATER_ROWS),
         "tracking": _settings(tracking.ROWS),
         "load": _settings(load.ROWS + load.LATER_ROWS),
-        "instruments": _settings(instruments.ROWS),
+        "instruments": _settings(instruments.ROWS + instruments.LATER_ROWS),
         "faults": _faults(),
         "plant": _plant(),
         "readings": _fields("reading", contract.READ_FIELDS),

@@ -29,8 +29,11 @@ from duoboost.settings.instruments import fitted
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from duoboost.control.charger import Charger
     from duoboost.control.instruments import Instruments
+    from duoboost.control.links import Links
     from duoboost.control.safety.hidden_zero import HiddenZeros
 
 __all__ = ["STATES", "Controller"]
@@ -51,6 +54,9 @@ _BOTH_INPUTS = 3  # a bit for each
 
 class Controller:
     charger: "Charger | None" = None
+    links: "Links | None" = None
+    _monitor: "Any" = None  # of those links, and likewise the next
+    _modbus: "Any" = None
 
     def __init__(self, values: dict[str, int]) -> None:
         self.shared = array("i", bytes(4 * r.SIZE))
@@ -114,6 +120,16 @@ class Controller:
         self.load.configure(values)
         self._follow_battery()
         self._configure_instruments(values)
+        if self._monitor:
+            self._monitor.configure(values)
+
+    def fit_links(self, fitted: dict, ports: "Any") -> None:
+        """Call it before `recall`. The arguments are those of `Links`."""
+        from duoboost.control.links import Links
+
+        self.links = links = Links(self.readings, self.alarms, self.load, fitted, ports)
+        self._monitor, self._modbus = links.monitor, links.drive
+        self.configure(self._values)
 
     def _configure_charger(self, values: dict[str, int]) -> None:
         if values["battery"] > WITH_CONVERTER:
@@ -157,8 +173,12 @@ class Controller:
             left = 1000 - instruments.heat.derating  # per mille, after thermal derating
             shared[r.CURRENT_LIMIT] = self._current_limits[0] * left // 1000
             shared[r.CURRENT_LIMIT + 1] = self._current_limits[1] * left // 1000
+        if self._monitor:
+            self._monitor.tick(shared[r.SWITCHES])
         if self.charger:
             self._charge(self.charger)
+        if self._modbus:
+            self._modbus.listen()
         stops = faults.STOPS_ALL if self._zeroing else alarms.stops
         self.readings.healthy = stops != faults.STOPS_ALL
         shared[r.CROSS_INHIBIT] = _BOTH_INPUTS if alarms.recent(faults.BUS_VOLTAGE_SENSOR) else 0
@@ -170,11 +190,13 @@ class Controller:
             self._run_load()
         else:
             self._run_without_ro()
+        if self._modbus:
+            self._modbus.talk(shared[r.SWITCHES])
         self._show_state()
 
     def _charge(self, charger: "Charger") -> None:
         readings = self.readings
-        setpoint = charger.update(self.load.follower.expected(readings))
+        setpoint = charger.update(self.load.follower.expected(readings), self._monitor)
         if setpoint != readings.charging_millivolts:
             readings.charging_millivolts = setpoint
             self._meter.load_bus_levels()
@@ -240,6 +262,8 @@ class Controller:
         self.load.clear()
         if self.instruments:
             self.instruments.clear()
+        if self._modbus:
+            self._modbus.clear()
 
     def remember(self) -> dict:
         """What should outlive a reset, as JSON can hold it."""
@@ -250,6 +274,7 @@ class Controller:
             "zeros": self._meter.remember(),
             "trackers": [each.tracker.remember() if each.tracker else [] for each in self.inputs],
             "instruments": self.instruments and self.instruments.remember(),
+            "drive_fault": self._modbus and self._modbus.waits_for,
         }
 
     def recall(self, stored: dict) -> None:
@@ -263,6 +288,8 @@ class Controller:
                 each.tracker.recall(learnt)
         if self.instruments and stored["instruments"]:
             self.instruments.recall(stored["instruments"])
+        if self._modbus:
+            self._modbus.waits_for = stored.get("drive_fault") or 0
         self._follow_battery()
         self._show_state()
 
@@ -290,7 +317,7 @@ class Controller:
         switches, given = shared[r.SWITCHES], readings.output_milliwatts // self._watts
         expected, spare = load.follower.expected(readings), readings.curtailed()
         valve = self.instruments and self.instruments.watch_plant(switches, expected, given, spare)
-        if self.has_battery and not self.charger:
+        if self.has_battery and not (self.charger or self._monitor):
             if self._gauge.update(readings, switches, expected, given, spare):
                 alarms.report(faults.BATTERY_SOC_SENSOR)
             self._hold.update(

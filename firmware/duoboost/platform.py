@@ -1,5 +1,9 @@
 """What the firmware asks of the machine under it. This one has no gates and forgets on exit."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 
 class Platform:
     def __init__(self) -> None:
@@ -40,6 +44,9 @@ class Platform:
 
     def save_day(self, number: int, row: bytes) -> None:
         self._days[number] = row
+
+    def fit(self, controller: "Any") -> None:
+        """Give a new controller this machine's serial links, if it has any."""
 
     def keep_update(self) -> None:
         """End this firmware's trial, so that a reset no longer brings back the one before it."""

@@ -20,6 +20,7 @@ DISCHARGE_ENABLE = 8
 CHARGE_BAND = 1.2
 DISCHARGE_BAND = 0.7
 NOMINAL_VOLTS = 200.0
+MONITORS = ("vedirect", "jbd", "jk")  # each on LiFePO₄ cells, unless `kind` names others
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class Battery:
     sensor_error: float = parameter(-0.005, "", -0.1, 0.1, "Gain error of its own bus sensor")
     lag: float = parameter(0.002, "s", 0, 1, "Time constant of its current")
     gauge: str = choice(
-        "signal", cells.CHEMISTRIES, "It gives its charge, or only these cells' volts"
+        "signal",
+        (*cells.CHEMISTRIES, *MONITORS),
+        "It gives its charge as a voltage, or only these cells' volts, or has this serial monitor",
     )
     cells_in_series: int = parameter(16, "", 1, 200, "On the bus, or for a gauge by voltage")
     resistance: float = parameter(1.0, "", 0.2, 5, "Of its cells, over that of typical ones")
@@ -55,6 +58,8 @@ class BatteryModel:
     watts: float = 0.0  # into the cells
     pack: "pack.PackModel" = field(default_factory=pack.PackModel)
     scale: float = 1.0  # the nominal bus, over NOMINAL_VOLTS
+    signal: float = 1.0  # 0 where no wire gives its charge
+    barred: int = 0  # the enable bits of the directions in which its BMS has opened
 
 
 def check(battery: Battery) -> None:
@@ -63,8 +68,12 @@ def check(battery: Battery) -> None:
             "The battery's discharge_voltage is above its charge_voltage, so it would do both at"
             " once. Lower discharge_voltage."
         )
-    if battery.kind != "converter" and battery.gauge != "signal":
+    if battery.kind != "converter" and battery.gauge not in ("signal", *MONITORS):
         raise UserError("Cells on the bus are gauged by the bus's voltage. Remove battery.gauge.")
+    if battery.gauge in ("jbd", "jk") and (
+        battery.kind == "lead_acid" or battery.cells_in_series > 32
+    ):
+        raise UserError(f'A {battery.gauge} is for up to 32 lithium cells. Use gauge = "vedirect".')
 
 
 def firmware_settings(battery: Battery) -> dict[str, float | str]:
@@ -72,7 +81,7 @@ def firmware_settings(battery: Battery) -> dict[str, float | str]:
     settings: dict[str, float | str] = {"battery": "yes" if battery.capacity else "no"}
     if battery.kind != "converter" and battery.capacity:
         settings |= {"battery": battery.kind, "battery_cells": battery.cells_in_series}
-    elif battery.gauge != "signal" and battery.capacity:
+    elif battery.gauge not in ("signal", *MONITORS) and battery.capacity:
         settings |= {"battery_gauge": battery.gauge, "battery_cells": battery.cells_in_series}
     return settings | {"battery_capacity": known}
 
@@ -80,11 +89,11 @@ def firmware_settings(battery: Battery) -> dict[str, float | str]:
 def model(battery: Battery, soc: float, nominal: float = NOMINAL_VOLTS) -> BatteryModel:
     joules, count = battery.capacity * 3600, battery.cells_in_series
     direct = pack.model(battery.kind, count, battery.capacity, battery.cable, soc)
-    inside = cells.model(
-        battery.kind if direct.fitted else battery.gauge, count, battery.resistance
-    )
-    amps, scale = battery.power / nominal, nominal / NOMINAL_VOLTS
-    return BatteryModel(battery, joules, amps, soc if joules else 0.0, inside, 0.0, direct, scale)
+    linked = battery.gauge in MONITORS
+    chemistry = battery.kind if direct.fitted else "lifepo4" if linked else battery.gauge
+    inside = cells.model(chemistry, count, battery.resistance)
+    amps, scale, soc = battery.power / nominal, nominal / NOMINAL_VOLTS, soc if joules else 0.0
+    return BatteryModel(battery, joules, amps, soc, inside, 0.0, direct, scale, 1.0 - linked)
 
 
 @kernel
@@ -93,6 +102,7 @@ def current(m: BatteryModel, bus_volts: float, switches: int) -> float:
     if m.joules == 0.0:
         return 0.0
     bus_volts *= 1.0 + m.part.sensor_error
+    switches &= ~m.barred
     if bus_volts > m.part.charge_voltage and switches & CHARGE_ENABLE and m.soc < 1.0:
         return m.most_amps * min((bus_volts - m.part.charge_voltage) / (CHARGE_BAND * m.scale), 1.0)
     if bus_volts < m.part.discharge_voltage and switches & DISCHARGE_ENABLE and m.soc > 0.0:

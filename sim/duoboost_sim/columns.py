@@ -38,4 +38,5 @@ PLANT_UNITS = {
     "battery_voltage": "V",
     "cell_voltage": "V",
     "battery_current": "A",
+    "feed_temperature": "°C",
 }

@@ -15,8 +15,9 @@ from duoboost_sim.compiled import kernel
 NAMES = (
     *("conductivity", "ro_pressure", "heatsink_temperature", "battery_voltage", "flow_meter"),
     *("tank_full", "feed_pressure_low", "instruments"),  # the last is their ADC
+    "feed_temperature",
 )
-CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW, TANK, FEED, ADC = range(len(NAMES))
+CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW, TANK, FEED, ADC, WATER = range(len(NAMES))
 MAX_FAULTS = 200
 TURN = 0.1  # s between two readings
 _HISTORY = 602  # turns, for the longest delay

@@ -1,5 +1,5 @@
 """The optional instruments: a conductivity probe and its valve, a pressure sensor, a thermistor,
-the battery's voltage and a flow meter.
+the battery's voltage, a flow meter, and a TMP102 for the feed's temperature.
 
 The first four go to an ADS1115. The probe and the pressure sensor are 4-20 mA loops over 150 Ω.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from duoboost_io.errors import UserError
 from duoboost_io.parameters import parameter
-from duoboost_sim import instrument_faults
+from duoboost_sim import instrument_faults, ro
 from duoboost_sim.compiled import kernel
 from duoboost_sim.instrument_faults import (
     ADC,
@@ -22,6 +22,7 @@ from duoboost_sim.instrument_faults import (
     TANK,
     THERMISTOR,
     TURN,
+    WATER,
     FaultModel,
     read,
 )
@@ -33,6 +34,9 @@ _OVER_RANGE = 16.5 / 16  # a transmitter ends at 20.5 mA
 _CODES_A_VOLT = 8000
 _POURING = 0.0005  # m³/s
 _HOTTEST = 150.0  # °C, of a spike
+_WATER_TURN = 15  # a mask: every sixteenth turn reads the feed, in place of the fourth input
+_WATER_ZERO = 0xC000  # its code at 0 °C, above those of the ADS1115. It counts sixteenths
+_WATER_ERROR = 0.5  # K, a TMP102's typical one
 _MOST_HERTZ = 2000.0  # of a spike on the flow meter
 
 
@@ -52,6 +56,7 @@ class Instruments:
     flow_accuracy: float = parameter(0.01, "", 0, 0.2, "of the flow meter, once calibrated")
     battery_accuracy: float = parameter(0.002, "", 0, 0.05, "of that voltage, once calibrated")
     noise: float = parameter(0.0005, "V", 0, 0.1, "the most on the ADC's pins")
+    feed_sensor: int = parameter(0, "", 0, 1, "1 for a sensor of the feed's temperature")
 
 
 @dataclass
@@ -60,6 +65,7 @@ class InstrumentModel:
     fitted: bool
     gains: np.ndarray
     faults: FaultModel
+    water_error: float = 0.0  # K
     volts: np.ndarray = field(default_factory=lambda: np.zeros(4))
     conductivity: float = -1.0  # µS/cm, after the probe's lag
     pulses: float = 0.0
@@ -81,19 +87,24 @@ def firmware_settings(part: Instruments, rated_pressure: float) -> dict[str, flo
         "conductivity_range": round(part.conductivity_range, 3),
         "divert_valve": "yes" * part.divert_valve,
         "pressure_range": round(part.pressure_range, 3),
-        "pressure_limit": round(min(1.25 * rated_pressure, part.pressure_range, 100), 3),
+        "pressure_limit": round(
+            min(ro.PRESSURE_LIMIT * rated_pressure, part.pressure_range, 100), 3
+        ),
         "flow_pulses": round(part.flow_pulses, 3),
         "thermistor_beta": round(part.thermistor_beta),
         "battery_voltage_gain": round(part.battery_range / (ZERO + SPAN), 3),
+        "feed_sensor": "yes" * part.feed_sensor,
     }
     return {name: value for name, value in settings.items() if value}
 
 
 def model(part: Instruments, seed: int) -> InstrumentModel:
     accuracy = np.array([*[part.accuracy] * 3, part.battery_accuracy, part.flow_accuracy])
-    gains = 1 + accuracy * np.random.default_rng([seed, 0xAD5]).uniform(-1, 1, len(accuracy))
+    dice = np.random.default_rng([seed, 0xAD5])
+    gains = 1 + accuracy * dice.uniform(-1, 1, len(accuracy))
     faults = instrument_faults.model((), seed)
-    return InstrumentModel(part, bool(firmware_settings(part, 1.0)), gains, faults)
+    fitted = bool(firmware_settings(part, 1.0))
+    return InstrumentModel(part, fitted, gains, faults, _WATER_ERROR * dice.uniform(-1, 1))
 
 
 @kernel
@@ -130,9 +141,18 @@ def _convert(m: InstrumentModel, turn: int, time: float) -> int:
 
 
 @kernel
+def _water_code(m: InstrumentModel, celsius: float, time: float) -> int:
+    celsius, gain = read(m.faults, WATER, celsius + m.water_error, _HOTTEST, time)
+    if math.isnan(celsius):
+        return _WATER_ZERO - 2048  # the controller's own mark for no answer
+    return _WATER_ZERO + math.floor(16 * min(max(celsius * gain, -55.0), 127.0))
+
+
+@kernel
 def advance(
     m: InstrumentModel,
     truths: tuple[float, float, float, float, float],
+    feed_celsius: float,
     switches: int,
     time: float,
     dt: float,
@@ -161,7 +181,9 @@ def advance(
 
     turn = int(time / TURN + 0.5)
     if turn != m.turn:
-        m.turn, m.reading = turn, turn & 3 | _convert(m, turn, time) << 2
+        water = part.feed_sensor and turn & _WATER_TURN == _WATER_TURN
+        code = _water_code(m, feed_celsius, time) if water else _convert(m, turn, time)
+        m.turn, m.reading = turn, turn & 3 | code << 2
     m.word = (int(m.pulses) | m.reading << 10) << 2
     for bit in range(2):
         if m.faults.broken >> TANK + bit & 1:
@@ -172,4 +194,4 @@ def advance(
 @kernel
 def slow_inputs(m: InstrumentModel, switches: int) -> int:
     """The word that the controller reads, for these true switches."""
-    return switches & ~(m.faults.broken >> TANK) | m.word
+    return switches & ~(m.faults.broken >> TANK & 3) | m.word

@@ -36,11 +36,11 @@ CONDITIONS = (
     *("pv_supply", "wind_supply", "pv_open", "wind_open", "irradiance", "air_temperature"),
     *("shade_1", "shade_2", "shade_3", "wind_speed", "load_resistance", "short_conductance"),
     *("battery_open", "load_open", "tank_full", "feed_pressure_low", "heartbeat_lost"),
-    *("membrane_fouling", "membrane_tear", "brine_blockage"),
+    *("membrane_fouling", "membrane_tear", "brine_blockage", "feed_temperature"),
 )
 _SUPPLY, _OPEN, _LIGHT, _WIND, _LOAD, _SHORT, _BATTERY_OPEN = 0, 2, 4, 9, 10, 11, 12
 _LOAD_OPEN, _TANK_FULL, _FEED_LOW, _HEARTBEAT_LOST = 13, 14, 15, 16
-_FOULING, _TEAR, _BLOCKAGE = 17, 18, 19
+_FOULING, _TEAR, _BLOCKAGE, _FEED_CELSIUS = 17, 18, 19, 20
 _SLOW_STEP = 0.01  # s: the least, for what takes seconds to change
 
 
@@ -95,6 +95,7 @@ class Plant:
     load_connected: bool = True
     feed_ok: bool = True
     tank_held_full: bool = False
+    feed_celsius: float = ro.RATED_CELSIUS
     speed: float = 0.0  # the controller's outputs
     dump: float = 0.0
     switches: int = 0
@@ -194,6 +195,9 @@ def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
         m.sink.air = rows[_LIGHT + 1, k]
         m.ro.fouling, m.ro.tear = rows[_FOULING, k], rows[_TEAR, k]
         m.ro.blockage = rows[_BLOCKAGE, k]
+        if m.feed_celsius != rows[_FEED_CELSIUS, k]:
+            m.feed_celsius = rows[_FEED_CELSIUS, k]
+            m.ro.warmth = ro.temperature_factor(m.feed_celsius)
 
 
 @kernel
@@ -258,7 +262,7 @@ def _move_slow_parts(m: Plant, dt: float) -> None:
         travel = dt / part.valve_time * (1.0 if m.switches & instruments.DIVERT_VALVE else -1.0)
         m.ro.kept = min(max(m.ro.kept + travel, 0.0), 1.0)
     truths = m.ro.product, m.ro.pressure, m.sink.temperature, stored.cells.volts, m.ro.flow
-    instruments.advance(m.instruments, truths, _switches(m), m.time, dt)
+    instruments.advance(m.instruments, truths, m.feed_celsius, _switches(m), m.time, dt)
 
 
 @kernel
@@ -468,7 +472,8 @@ def show_sensors(m: Plant, sensors: SensorModel) -> int:
     truth[1], truth[2] = m.pv.volts, m.pv.amps * m.pv.stages
     truth[3], truth[4] = m.wind.volts, m.wind.amps * m.wind.stages
     truth[5] = m.output_amps
-    truth[8] = pack.sensor(m.battery.pack) if m.battery.pack.fitted else m.battery.soc
+    stored = m.battery
+    truth[8] = pack.sensor(stored.pack) if stored.pack.fitted else stored.soc * stored.signal
     ripple = sensors.ripple
     ripple[0] = ripple[6] = ripple[7] = 0.0
     _show_ripple(m, m.pv, 0, ripple)
@@ -530,4 +535,5 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
     trace[40, k] = m.battery.cells.volts
     trace[41, k] = m.battery.pack.highest_cell
     trace[42, k] = m.battery_amps
+    trace[43, k] = m.feed_celsius
     pv.switch_amps = wind.switch_amps = pv.switch_volts = wind.switch_volts = 0.0

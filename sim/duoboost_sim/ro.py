@@ -2,7 +2,8 @@
 
 The membrane follows the solution-diffusion model: water passes in proportion to the pressure above
 the osmotic one, and salt in proportion to its concentration alone. The brine leaves through a fixed
-orifice. Flows are per unit of the rated feed flow, which makes the feed flow equal to the speed.
+orifice, so where cold or fouling lets less water through the membrane, the pressure rises.
+Flows are per unit of the rated feed flow, which makes the feed flow equal to the speed.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duoboost_io.errors import UserError
-from duoboost_io.parameters import parameter
+from duoboost_io.parameters import choice, parameter
 from duoboost_sim.compiled import kernel
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "inputs",
     "model",
     "power",
+    "temperature_factor",
     "water_rate",
 ]
 
@@ -39,6 +41,9 @@ BAR_PER_MG_L = 0.00079  # van 't Hoff for sodium chloride at 25 °C, osmotic coe
 POINTS = 257
 TANK_REOPENS = 0.9  # the float switch's hysteresis
 MIN_LOAD = 0.25  # the thesis's
+RATED_CELSIUS = 25.0
+PRESSURE_LIMIT = 1.25  # times the rated pressure: what an installer sets
+DRIVES = ("analog", "invt", "delta")
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,11 @@ class RoPlant:
         0.0, "ohm", 0, 1000, "In series with its DC link until it has booted; 0 for none"
     )
     drive_standby: float = parameter(0.0, "W", 0, 1000, "Its least draw, for its fan and controls")
+    drive: str = choice("analog", DRIVES, "It has only a contact and a voltage, or this Modbus map")
+    drive_speed: str = choice(
+        "auto", ("auto", "analog", "link"), "A Modbus drive's; auto is link if there is a battery"
+    )
+    drive_timeout: float = parameter(5.0, "s", 0, 120, "Its link's time-out; 0 if that is off")
 
 
 @dataclass(frozen=True)
@@ -121,12 +131,23 @@ class RoModel:
     blockage: float = 0.0  # the share of the brine valve's opening that is closed
     link_farads: float = 0.0
     link_volts: float = 0.0
+    warmth: float = 1.0  # the membrane's temperature factor
+    heavier: float = 1.0  # the pump's power, over what a clean membrane at 25 °C would need
+    commanded: float = -1.0  # the speed reference that came over Modbus, if that is the one in use
+    halted: bool = False  # by a Modbus command, or a fault that waits for its reset
 
 
 @kernel
 def _concentration(recovery: float) -> float:
     """The mean along the vessel, over the feed's."""
     return -math.log1p(-recovery) / recovery if recovery > 1e-9 else 1.0
+
+
+@kernel
+def temperature_factor(celsius: float) -> float:
+    """DuPont's correction for FilmTec membranes, of both their water and their salt."""
+    kelvin = 2640.0 if celsius >= RATED_CELSIUS else 3020.0
+    return math.exp(kelvin * (1 / (273 + RATED_CELSIUS) - 1 / (273 + celsius)))
 
 
 def _osmotic(ro: RoPlant, recovery: float) -> float:
@@ -151,10 +172,12 @@ def check(ro: RoPlant) -> None:
         raise UserError("A drive_precharge needs a drive_start and a drive_link. Give them, or 0.")
 
 
-def curve(ro: RoPlant) -> Curve:
-    permeability, leakage = _membrane(ro)
+def curve(ro: RoPlant, celsius: float = RATED_CELSIUS) -> Curve:
+    """With a cold feed it ends at the pressure limit, if that comes before full speed."""
+    warmth = 1.0 if celsius == RATED_CELSIUS else temperature_factor(float(celsius))
+    permeability, leakage = (warmth * each for each in _membrane(ro))
     osmotic = BAR_PER_MG_L * ro.feed_salinity
-    root = np.linspace(0, 1, 4 * POINTS)[1:]
+    root = np.linspace(0, math.sqrt(PRESSURE_LIMIT) if warmth < 1 else 1, 4 * POINTS)[1:]
     pressure, brine = ro.pressure * root**2, (1 - ro.recovery) * root
     low, high = np.zeros_like(root), np.full_like(root, 2.0)
     flow = mean = high
@@ -167,17 +190,18 @@ def curve(ro: RoPlant) -> Curve:
     speed = low * ro.recovery + brine
     load = speed * (ro.friction + (1 - ro.friction) * root**2)
     salinity = np.where(low > 0, ro.feed_salinity * mean * leakage / (flow + leakage), 0)
-    return Curve(*(np.append(0.0, x) for x in (speed, load, pressure, low, salinity)))
+    reached = speed <= 1 + 1e-9
+    return Curve(*(np.append(0.0, x[reached]) for x in (speed, load, pressure, low, salinity)))
 
 
-def water_rate(ro: RoPlant, watts: ArrayLike) -> np.ndarray:
+def water_rate(ro: RoPlant, watts: ArrayLike, celsius: float = RATED_CELSIUS) -> np.ndarray:
     """Steady fresh water in m³/h when the whole plant draws `watts` by varying its speed.
 
     Trains and a constant load run at the rated point, and make `1 / specific_energy` m³ a kWh.
     """
     if not ro.rated_power:
         return np.zeros(np.shape(watts))
-    points = curve(ro)
+    points = curve(ro, celsius)
     rated = ro.rated_power / 1000 / ro.specific_energy
     return rated * np.interp(np.asarray(watts) / ro.rated_power, points.power, points.flow)
 
@@ -241,10 +265,10 @@ def _drive(
 
     The drive gives the motor the power that holds the reference, and never brakes it.
     """
-    ro = m.part
+    ro, speed = m.part, speed if m.commanded < 0.0 else m.commanded
     gap = (m.filtered - speed) * (ro.drive_filter / (dt + ro.drive_filter))
     filtered = speed + (gap if abs(gap) > 1e-12 else 0.0)
-    if m.tripped > 0.0 or not switches & RUN_CONTACT:
+    if m.tripped > 0.0 or m.halted or not switches & RUN_CONTACT:
         return filtered, 0.0, 0.0, 0.0
     rise, fall = dt / max(ro.drive_acceleration, 1e-9), dt / max(ro.drive_deceleration, 1e-9)
     ramped = min(max(filtered, m.ramped - fall), m.ramped + rise)
@@ -285,11 +309,23 @@ def _watch_link(m: RoModel, bus_volts: float, dt: float) -> None:
 def power(m: RoModel, speed: float, switches: int, bus_volts: float, dt: float) -> float:
     """The mean draw in watts over the next `dt`, for a speed reference of 0..1."""
     drawn = _drive(m, speed, switches, bus_volts, dt)[3]
-    watts = m.part.rated_power * _share(m, switches, dt) * drawn
+    watts = m.part.rated_power * _share(m, switches, dt) * drawn * m.heavier
     if m.part.drive_standby:  # its own supply starts at about half of the trip level
         awake = min(max(4.0 * bus_volts / max(m.part.drive_trip, 1.0) - 2.0, 0.0), 1.0)
         watts = max(watts, awake * m.part.drive_standby)
     return watts + _precharge_amps(m, bus_volts, dt) * bus_volts
+
+
+@kernel
+def _displaced(m: RoModel, permeability: float, osmotic: float) -> float:
+    """The pressure at which the membrane and the brine valve together pass all that is pumped."""
+    ro = m.part
+    valve, membrane = 1.0 - ro.recovery, ro.recovery * permeability
+    root = m.speed / valve  # of the pressure over the rated one, while no water passes
+    if ro.pressure * root * root > osmotic:
+        pumped = m.speed + membrane * osmotic
+        root = 2.0 * pumped / (valve + math.sqrt(valve**2 + 4.0 * membrane * ro.pressure * pumped))
+    return ro.pressure * root * root
 
 
 @kernel
@@ -309,11 +345,17 @@ def advance(
 
     flushing = feed_ok and switches & FLUSH_VALVE != 0
     m.pressure = _look_up(m.pressure_by_root, root) if feed_ok and not flushing else 0.0
+    salt = ro.feed_salinity * m.concentration
+    permeability, leakage = m.permeability * m.warmth * (1.0 - m.fouling), m.leakage * m.warmth
+    m.heavier = 1.0
+    if permeability != m.permeability and m.pressure > 0.0:
+        friction = ro.pressure * ro.friction / (1.0 - ro.friction)  # as a pressure
+        usual, m.pressure = m.pressure, _displaced(m, permeability, BAR_PER_MG_L * salt)
+        m.heavier = (friction + m.pressure) / (friction + usual)
     if m.blockage:  # what the valve holds back has to pass the membrane
         m.pressure /= (1.0 - m.blockage * (1.0 - ro.recovery)) ** 2
-    salt = ro.feed_salinity * m.concentration
-    fresh = max(m.permeability * (1.0 - m.fouling) * (m.pressure - BAR_PER_MG_L * salt), 0.0)
-    m.salinity = salt * (m.leakage + m.tear * fresh) / (fresh + m.leakage) if fresh > 0.0 else 0.0
+    fresh = max(permeability * (m.pressure - BAR_PER_MG_L * salt), 0.0)
+    m.salinity = salt * (leakage + m.tear * fresh) / (fresh + leakage) if fresh > 0.0 else 0.0
     m.flow = fresh * m.share * m.rated_flow
     m.water += m.flow * m.kept * dt
     m.diverted += m.flow * (1.0 - m.kept) * dt
@@ -334,7 +376,7 @@ def mix_product(m: RoModel, dt: float) -> None:
     """Salt goes on passing while the plant stands, so the first water after a start is salty."""
     fresh = m.flow / (m.share * m.rated_flow) if m.flow > 0.0 else 0.0
     settled = m.salinity if fresh > 0.0 else m.part.feed_salinity * m.concentration
-    turned = (fresh + m.leakage) * dt / m.part.hold_up
+    turned = (fresh + m.leakage * m.warmth) * dt / m.part.hold_up
     m.product += (settled - m.product) * turned / (1.0 + turned)
 
 

@@ -9,7 +9,7 @@ from duoboost_io.errors import UserError, suggestion
 from duoboost_io.keys import Keys
 from duoboost_io.parameters import overridden
 from duoboost_io.textfile import read_toml
-from duoboost_sim import battery, following, instruments, ro, stage, suitability
+from duoboost_sim import battery, following, instruments, ro, stage, suitability, turbine_fit
 from duoboost_sim.plant_spec import Bus, PlantSpec
 from duoboost_sim.stage import parts
 
@@ -68,7 +68,14 @@ def override(spec: PlantSpec, table: Mapping[str, Any], where: str) -> PlantSpec
             owners = [part for part in PARTS if hasattr(getattr(spec, part), name)]
             hint = f"Write {owners[0]}.{name}." if owners else suggestion(name, PARTS)
             raise keys.error(f"{name!r} is not a part of the plant. {hint}")
+    base, rotor = spec.turbine, keys.inner("turbine").table
+    if turbine_fit.KEY in rotor:
+        others = {key: value for key, value in rotor.items() if key != turbine_fit.KEY}
+        keys = Keys({**table, "turbine": others}, where)
     spec = overridden(following.moved(spec, overridden(spec, keys), table), keys)
+    if turbine_fit.KEY in rotor:
+        fitted = turbine_fit.with_curve(base, spec.turbine, rotor, where)
+        spec = dataclasses.replace(spec, turbine=fitted)
     try:
         parts.check(spec.stage)
         ro.check(spec.ro)
@@ -131,6 +138,9 @@ def read_plant_table(path: Path) -> dict[str, Any]:
             f"{path} is empty, so it describes no plant. Restore it, or name a preset in it: "
             'preset = "bench".'
         )
+    rotor = table.get("turbine")
+    if isinstance(rotor, dict) and isinstance(name := rotor.get(turbine_fit.KEY), str):
+        rotor[turbine_fit.KEY] = turbine_fit.read_curve(path.parent / name.replace("\\", "/"))
     return table
 
 

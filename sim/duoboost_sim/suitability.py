@@ -77,6 +77,11 @@ def check(spec: PlantSpec) -> None:
                 f"be the bus's voltage, from {LOWEST_BUS:g} to {HIGHEST_BUS:g} V. Give "
                 "battery.cells_in_series, and leave bus.voltage out."
             )
+    if spec.ro.drive != "analog" and spec.ro.drive_speed == "link" and not battery.capacity:
+        raise UserError(
+            "a speed that goes over Modbus comes 0.1 to 0.2 s late, and with no battery the bus "
+            'would collapse in each cloud. Set ro.drive_speed = "analog", or add a battery.'
+        )
     passes = topology.of(stage).PASSES_INPUT
     least = 1 / (stage.frequency**2 * stage.inductance)  # for one radian in a period
     if passes and bus.total_capacitance < least * max(bus.pv_stages, bus.wind_stages):

@@ -11,6 +11,7 @@ point. While the bus is under that, both inputs run at their maximum power point
 
 The current limit lowers the set point. The battery's current is not measured: it is the output
 current less what the pump should draw. Its temperature comes in on the `battery_soc` input.
+A battery monitor, if there is one, gives the charge and the temperature, and may stop the charge.
 """
 
 from duoboost.control.cells import UNDER_TRIP_PER_MILLE, charging_levels
@@ -20,6 +21,10 @@ from duoboost.control.readings import BATTERY_CHARGE, BATTERY_DISCHARGE, TICK_MS
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
 from duoboost.control.start_guard import HOUR
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 BULK, ABSORPTION, FLOAT = range(3)
 
@@ -74,19 +79,23 @@ class Charger:
         gauged["battery_gauge"] = kind + 1
         self._charge.configure(gauged)
 
-    def update(self, load: int) -> int:
+    def update(self, load: int, monitor: "Any" = None) -> int:
         """Returns the bus's set point. `load` is the pump's expected power, per mille of rated."""
         readings = self._readings
-        self._watch_temperature()
+        self._watch_temperature(monitor.tenths() if monitor else None)
         taken = readings.output_milliwatts // self._watts - load
         self._charge.clear()  # its checks are for one sensor, and the bus has three
         both = BATTERY_CHARGE | BATTERY_DISCHARGE
         readings.battery_soc = max(
             self._charge.update(readings.bus_millivolts, both, taken, False), 0
         )
+        if monitor:
+            readings.battery_soc = monitor.charge(readings.battery_soc)
         self.flat = readings.battery_soc < (self._floor if self.flat else self._floor * 3 // 4)
         self.state = self._next_state(self._rate(taken))
-        return self._limited(self._target(), self._rate(taken + load - load * _PUMP_FIFTHS // 5))
+        rate = self._rate(taken + load - load * _PUMP_FIFTHS // 5)
+        barred = monitor and monitor.bars_charge  # which makes the current's limit 0
+        return self._limited(self._target(), rate + self._most_rate if barred else rate)
 
     def drive_is_dead(self, load: int) -> bool:
         """Whether a full battery has not fallen to float, though a pump is meant to draw on it."""
@@ -99,8 +108,9 @@ class Charger:
         milliamps = power * self._watts * 10 // max(self._readings.bus_millivolts // 100, 10)
         return milliamps * 10 // self._deciamp_hours
 
-    def _watch_temperature(self) -> None:
-        kind, tenths = self._kind, (self._readings.battery_soc - _ZERO) * _TENTHS_A_STEP
+    def _watch_temperature(self, told: "int | None") -> None:
+        kind = self._kind
+        tenths = (self._readings.battery_soc - _ZERO) * _TENTHS_A_STEP if told is None else told
         read = _READABLE[0] < tenths < _READABLE[1]
         self._temperature = tenths if read else None
         margin = _HYSTERESIS if self._unfit else 0

@@ -22,6 +22,9 @@ PULSES_SHIFT = 2
 PULSES_MASK = 1023
 INPUT_SHIFT = 12
 CODE_SHIFT = 14
+# A code far above the ADC's is the feed's temperature, in sixteenths of a °C from this one.
+FEED_ZERO = 0xC000
+FEED_UNREAD = FEED_ZERO - 2048
 
 
 class InputReadings:
@@ -48,6 +51,7 @@ class Readings:
     salinity: "int | None" = None  # µg/L
     pressure: "int | None" = None  # mbar
     temperature: "int | None" = None  # thousandths of a °C
+    feed_temperature: "int | None" = None  # likewise
     battery_millivolts: "int | None" = None
     flow: "int | None" = None  # mL/h, over the last second
     cell_level: "int | None" = None  # a cell's smoothed voltage, in twentieths of a mV

@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
+    from duoboost.controller import Controller
     from duoboost.hardware import esp32, rp2040
     from duoboost.hardware.serial_port import SerialPort
 
@@ -90,6 +91,13 @@ class BoardPlatform(Platform):
         self.stop(keep_speed)
         self._chip.feed_watchdog()
 
+    def fit(self, controller: "Controller") -> None:
+        if links := self._board.get("links"):
+            from duoboost.hardware.serial_links import open_uart
+
+            ports = [open_uart(links[x]) if x in links else None for x in ("battery", "drive")]
+            controller.fit_links(links, ports)
+
     def keep_update(self) -> None:
         self._stop_for_write()
         storage.keep_update()
@@ -100,6 +108,10 @@ class BoardPlatform(Platform):
             from duoboost.settings.other_plants import misfit
 
             reason = misfit(values, self._board)
+        if not reason and "links" in self._board:
+            from duoboost.control.links import misfit as links_misfit
+
+            reason = links_misfit(self._board["links"], values)
         driver_hertz = self._board.get("driver_frequency", 0)
         # Accept the frequency that is already stored. Otherwise an update that adds
         # `driver_frequency` would stop a converter that was built with faster drivers.

@@ -1,14 +1,22 @@
-"""The instruments' ADS1115 and the flow meter's counter, as bits of the word of slow inputs."""
+"""The instruments' ADS1115, TMP102 and pulse counter, as bits of the word of slow inputs."""
 
 from machine import Pin, SoftI2C
 
-from duoboost.control.readings import CODE_SHIFT, INPUT_SHIFT, PULSES_MASK, PULSES_SHIFT
+from duoboost.control.readings import (
+    CODE_SHIFT,
+    FEED_UNREAD,
+    INPUT_SHIFT,
+    PULSES_MASK,
+    PULSES_SHIFT,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from duoboost.hardware import esp32, rp2040
 
 _ADDRESS = 0x48
+_FEED_ADDRESS = 0x49  # a TMP102, whose first register has the temperature in its top 12 bits
+_FEED_TURN = 15
 _RESULT = 0
 _CONFIG = 1
 # The config word for one conversion of input 0, with a range of 4.096 V, in a sixteenth of a
@@ -20,6 +28,7 @@ _STRETCH_MICROS = 100  # it never holds the clock, so a longer wait would be for
 
 class InstrumentBus:
     def __init__(self, pins: dict[str, int], chip: "rp2040.Chip | esp32.Chip") -> None:
+        self._has_feed, self._turn = "feed_sensor" in pins, 0
         self._counter = chip.pulse_counter(pins["flow_meter"]) if "flow_meter" in pins else int
         self._bus = None
         if "sda" in pins:
@@ -46,4 +55,15 @@ class InstrumentBus:
             bus.writeto_mem(_ADDRESS, _CONFIG, asked)
         except OSError:
             asked[0] = 0  # so that no earlier result is taken for the next input's
+        self._turn = self._turn + 1 & _FEED_TURN
+        if self._has_feed and not self._turn:
+            word = word & (1 << CODE_SHIFT) - 1 | self._feed_code(bus) << CODE_SHIFT
         return word
+
+    def _feed_code(self, bus: SoftI2C) -> int:
+        reply = self._reply
+        try:
+            bus.readfrom_mem_into(_FEED_ADDRESS, _RESULT, reply)
+        except OSError:
+            return FEED_UNREAD
+        return FEED_UNREAD + ((reply[0] << 4 | reply[1] >> 4) ^ 0x800)

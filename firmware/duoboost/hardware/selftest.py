@@ -139,6 +139,17 @@ class SelfTest:
             found["released"] = max(hold(1), hold(0))
         return found
 
+    def battery_link(self) -> dict:
+        return self._link("battery")
+
+    def drive_link(self) -> dict:
+        return self._link("drive")
+
+    def _link(self, name: str) -> dict:
+        from duoboost.hardware import link_test
+
+        return link_test.measure(name, self.board["links"][name])
+
     def flash(self) -> dict:
         block = bytes([index * 73 & 255 for index in range(256)]) * 16
         began = time.ticks_ms()

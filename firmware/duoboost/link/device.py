@@ -76,6 +76,7 @@ class Device:
             messages.SET_DATE: self._set_date,
             messages.PAUSE: self._pause,
             messages.TRACKER: self._tracker,
+            messages.LINKS: self._links,
             messages.SUBSCRIBE: self._subscribe,
         }
         self._write = write
@@ -92,6 +93,7 @@ class Device:
 
         self.values, self._chosen, refused = self._stored()
         self.controller = Controller(self.values)
+        platform.fit(self.controller)
         self.memory = Memory(self.controller, platform)
         self.telemetry: Telemetry | None = None  # until a host subscribes: it takes 2 kB of heap
         self.capture = Capture(self.controller.shared, self.handlers, lambda: self.simulating)
@@ -336,6 +338,13 @@ class Device:
     def _instruments(self, payload: bytes) -> bytes:
         instruments = self.controller.instruments
         return instruments.pack() if instruments else b""
+
+    def _links(self, payload: bytes) -> bytes:
+        if payload:
+            from duoboost.link.simulated_links import serve
+
+            return serve(self._running(b"", 0), payload)
+        return self.controller.links.pack() if self.controller.links else b""
 
     def _totals(self, payload: bytes) -> bytes:
         totals = self.memory.totals

@@ -22,6 +22,7 @@ class Lockstep:
     def __init__(self, values: dict[str, int], tracker: "Any" = None) -> None:
         """`tracker` is a user's own, as an `OwnTracker`."""
         self.tracker = tracker
+        self.links: Any = None  # a `SimulatedLinks`, from the next `power_up`
         self.periods_a_tick = values["loop_rate"] * TICK_MS // 1_000_000
         self._values = values
         self.flash = Platform()  # in RAM: a simulation leaves the board's own memory alone
@@ -32,6 +33,8 @@ class Lockstep:
         self.controller = Controller(self._values)
         if self.tracker:
             self.tracker.attach(self.controller, self._values)
+        if self.links:
+            self.links.fit(self.controller)
         self.memory = Memory(self.controller, self.flash)
         self._shared = self.controller.shared
 

@@ -30,6 +30,7 @@ DAYS = 0x18
 SET_DATE = 0x19
 PAUSE = 0x1A
 TRACKER = 0x1B
+LINKS = 0x1C
 SUBSCRIBE = 0x30
 # The rest to 0x3F belong to telemetry and capture, and 0x70 to a virtual board's bench.
 

@@ -20,7 +20,9 @@ SAMPLE = 0x31  # sent unasked
 _LARGEST = 0x3FFFFFFF  # MicroPython's largest small integer
 LEASE_TICKS = 50  # a host must ask again within this time, so a vanished one costs nothing
 
-# With its frame this fills less than one 64-byte USB packet. Any instruments' readings follow.
+# With its frame this fills less than one 64-byte USB packet. Any instruments' readings follow,
+# and then any links'. With links alone, zeros hold the instruments' place.
+INSTRUMENT_BYTES = 31
 FORMAT = "<IHBBBBiiiiHHiiHHHHH"
 FIELDS: tuple[str, ...] = (
     "tick",
@@ -66,7 +68,11 @@ class Telemetry:
         if ticks % self._every:
             return
         sample, instruments = self._sample(ticks, values), self._controller.instruments
-        if not self._offer(SAMPLE, sample + instruments.pack() if instruments else sample):
+        if instruments:
+            sample += instruments.pack()
+        if links := self._controller.links:
+            sample += bytes(0 if instruments else INSTRUMENT_BYTES) + links.pack()
+        if not self._offer(SAMPLE, sample):
             self.dropped = (self.dropped + 1) & 0xFFFF
 
     def _sample(self, ticks: int, values: dict[str, int]) -> bytes:

@@ -16,7 +16,7 @@ ROWS = (
            "What the pressure sensor's full signal stands for; 0 if there is none"),
     number("pressure_zero", "V", 0.6, 0, 2, "The sensor's voltage at the ADC, at 0 bar"),
     number("pressure_span", "V", 2.4, 0.5, 3.3, "Its rise from there to pressure_range"),
-    number("pressure_limit", "bar", 20, 1, 100, "The pump stops above this"),
+    number("pressure_limit", "bar", 20, 1, 100, "The pump slows to stay under this, and stops above it"),
     number("flow_pulses", "1/L", 0, 0, 100000,
            "The flow meter's pulses for each litre; 0 if there is none"),
     whole("thermistor_beta", "K", 0, 0, 6000, "The heat sink thermistor's B value; 0 for none"),
@@ -29,10 +29,18 @@ ROWS = (
     whole("battery_cells", "", 0, 0, 200,
           "In series: 12 V is 6 of lead-acid, or 4 of LiFePO4"),
 )
+LATER_ROWS = (
+    choice("feed_sensor", "no", ("no", "yes"), "Whether the feed's temperature is measured"),
+    whole("feed_swing", "K", 30, 0, 40,
+          "With no such sensor: by how much the feed may cool. That is not taken for fouling"),
+    whole("feed_salinity", "mg/L", 3000, 0, 50000,
+          "Gives the osmotic pressure, for judging fouling with a pressure sensor"),
+)
 # fmt: on
 
 
 def fitted(values: dict[str, int]) -> int:
-    """A bit for each input of the instruments' ADC, and one for the flow meter."""
+    """A bit for each input of the instruments' ADC, then the flow meter and the feed's sensor."""
     names = ("conductivity_range", "pressure_range", "thermistor_beta", "battery_voltage_gain")
-    return sum([1 << bit for bit, name in enumerate(names + ("flow_pulses",)) if values[name]])
+    names += ("flow_pulses", "feed_sensor")
+    return sum([1 << bit for bit, name in enumerate(names) if values[name]])

@@ -4,7 +4,7 @@ from duoboost.control.converter import PROTOTYPE_MILLIVOLTS, WITH_CONVERTER
 from duoboost.settings import converter, instruments, load, tracking
 
 TABLE = converter.ROWS + tracking.ROWS + load.ROWS + instruments.ROWS
-TABLE += converter.LATER_ROWS + load.LATER_ROWS
+TABLE += converter.LATER_ROWS + load.LATER_ROWS + instruments.LATER_ROWS
 BY_NAME = {setting.name: setting for setting in TABLE}
 
 # With one period of delay, a loop that corrects all of its error in each period oscillates.

@@ -38,10 +38,13 @@ class Board:
     instruments: Mapping[str, int] = field(default_factory=dict)  # sda, scl and flow_meter
     driver_frequency: int = 0  # the gate drivers' rating in Hz; 0 if it is not known
     guards: Mapping[str, float] = field(default_factory=dict)  # volts; empty for the prototype's
+    links: Mapping[str, Any] = field(default_factory=dict)  # as the firmware takes them
 
     def uses(self) -> list[Use]:
         tables = {"gates": self.gates, "outputs": self.outputs, "inputs": self.inputs}
         tables["instruments"] = self.instruments
+        for name, link in self.links.items():
+            tables[f"links.{name}"] = {pin: link[pin] for pin in ("tx", "rx")}
         return [
             *self.sensors.values(),
             *(Use(f"multiplexer[{bit}]", pin) for bit, pin in enumerate(self.multiplexer)),
@@ -50,6 +53,7 @@ class Board:
 
     def description(self) -> dict[str, Any]:
         """What the firmware reads from /board.json."""
+        feed = {"feed_sensor": 1} if self.settings.get("feed_sensor") == "yes" else {}
         return {
             "version": description.VERSION,
             "name": self.name,
@@ -63,7 +67,8 @@ class Board:
             },
             "outputs": dict(self.outputs),
             "inputs": dict(self.inputs),
-            **({"instruments": dict(self.instruments)} if self.instruments else {}),
+            **({"instruments": dict(self.instruments) | feed} if self.instruments else {}),
+            **({"links": dict(self.links)} if self.links else {}),
             **({"driver_frequency": self.driver_frequency} if self.driver_frequency else {}),
             **(
                 {"guards": {k: round(1000 * v) for k, v in self.guards.items()}}

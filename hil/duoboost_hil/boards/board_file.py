@@ -5,6 +5,7 @@ from collections.abc import Collection
 from importlib import resources
 from pathlib import Path
 
+from duoboost.control import links
 from duoboost.hardware.description import BUTTON_NAME, INPUT_NAMES, SWITCH_NAMES
 from duoboost.link.messages import SENSORS
 from duoboost.settings import defaults, follow, instability
@@ -14,6 +15,7 @@ from duoboost.settings.table import is_prototypes
 from duoboost_hil.boards.board import Board, Use, pin_problems
 from duoboost_hil.boards.chips import CHIPS
 from duoboost_hil.boards.instruments import read_instruments
+from duoboost_hil.boards.links import read_links
 from duoboost_hil.boards.signal_path import HIGHEST_PIN, pin_volts
 from duoboost_hil.client.setting_values import to_firmware
 from duoboost_hil.client.settings_file import checked_settings
@@ -32,7 +34,7 @@ _OPTIONAL_SENSORS = ("battery_soc",)
 _TOP_LEVEL = (
     *("version", "title", "chip", "machine", "adc_volts", "reserved", "multiplexer"),
     *("driver_frequency", "gates", "sensors", "outputs", "inputs", "instruments", "settings"),
-    "guards",
+    *("guards", "links"),
 )
 _MOST_SELECT_PINS = 4
 
@@ -89,6 +91,7 @@ def load_board(name: str | Path) -> Board:
         instruments=instruments,
         driver_frequency=top.whole("driver_frequency", 0, 5000, 10**8),
         guards=_guards(top),
+        links=read_links(top, chip, outputs),
     )
     for problem in pin_problems(board):
         raise top.error(problem)
@@ -101,6 +104,7 @@ def _objection(board: Board) -> str:
     given = board.settings
     values = follow(defaults() | to_firmware(given), given)
     conflict = settings_problem(values) or instability(values)
+    conflict = conflict or links.misfit(dict(board.links), values)
     if not conflict and 0 < 1000 * board.driver_frequency < values["pwm_frequency"]:
         return "pwm_frequency is above driver_frequency. Lower it, or fit faster drivers."
     judged = board.guards or not is_prototypes(values)

@@ -16,24 +16,28 @@ class Chip:
     input_only: frozenset[int] = frozenset()  # these have no pull-up either
     unsettled: frozenset[int] = frozenset()  # driven, pulled up or sampled during a reset
     pwm_slices: int = 0  # where neighbouring pins share one PWM counter
+    uart_pins: tuple[tuple[int, ...], ...] = ()  # each one's TX, with RX next; none if any will do
 
 
 def _for(purpose: str, pins: Iterable[int]) -> dict[int, str]:
     return dict.fromkeys(pins, purpose)
 
 
+_PICO_UARTS = ((0, 12, 16, 28), (4, 8, 20, 24))
 CHIPS = {
     "rp2040": Chip(
         adc_volts=3.3,
         pins=frozenset(range(30)),
         analogue=(26, 27, 28, 29),
         pwm_slices=8,
+        uart_pins=_PICO_UARTS,
     ),
     "rp2350": Chip(  # the RP2350A, on its Arm cores
         adc_volts=3.3,
         pins=frozenset(range(30)),
         analogue=(26, 27, 28, 29),
         pwm_slices=8,  # of 12: the other four serve pins that only the RP2350B has
+        uart_pins=_PICO_UARTS,
     ),
     "esp32": Chip(
         adc_volts=2.45,

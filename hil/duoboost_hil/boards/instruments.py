@@ -9,7 +9,7 @@ _MOST_VOLTS = 3.3
 
 def read_instruments(top: Keys, valve: bool) -> tuple[dict[str, int], dict[str, float | str]]:
     table = Keys(top.get("instruments", {}), f"{top.where}, [instruments]")
-    table.allow(("sda", "scl", "flow_meter", *_ON_THE_ADC))
+    table.allow(("sda", "scl", "flow_meter", "feed_temperature", *_ON_THE_ADC))
     pins: dict[str, int] = {}
     settings: dict[str, float | str] = {"divert_valve": "yes"} if valve else {}
 
@@ -18,7 +18,7 @@ def read_instruments(top: Keys, valve: bool) -> tuple[dict[str, int], dict[str, 
         found.allow(keys)
         return found
 
-    if any(name in table for name in (*_ON_THE_ADC, "sda", "scl")):
+    if any(name in table for name in (*_ON_THE_ADC, "feed_temperature", "sda", "scl")):
         pins |= {name: table.whole(name, None, 0, HIGHEST_PIN) for name in ("sda", "scl")}
     for name in ("conductivity", "pressure"):
         if name in table:
@@ -34,6 +34,9 @@ def read_instruments(top: Keys, valve: bool) -> tuple[dict[str, int], dict[str, 
         sensor = entry("battery_voltage", "range", "volts", "divider")
         gain = sensor.number("range", None, 1, 1000) / pin_volts(sensor, _MOST_VOLTS)
         settings["battery_voltage_gain"] = round(gain, 3)
+    if "feed_temperature" in table:
+        table.choice("feed_temperature", ("tmp102",))
+        settings["feed_sensor"] = "yes"
     if "flow_meter" in table:
         meter = entry("flow_meter", "pin", "pulses")
         pins["flow_meter"] = meter.whole("pin", None, 0, HIGHEST_PIN)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from duoboost_hil.rig import fast, state
+from duoboost_hil.rig.wires import Wires
 from duoboost_hil.scenario.connections import pwm_frequency
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_sim import plant
@@ -31,6 +32,10 @@ class Rig:
         state.next_block(self._bench, scenario)
         fast.begin(self._bench)
         self._tick = bind(fast.tick_at_once, self._bench)
+
+    def wires(self, of: Scenario | None = None) -> Wires:
+        """Its serial lines; or those `of` a plant whose drive stands by on a mains supply."""
+        return Wires(of or self._scenario, self._bench, mains=of is not None)
 
     def advance(self, outputs: Sequence[int]) -> None:
         """One PWM period with (pv_duty, wind_duty, speed, dump, switches)."""

@@ -23,6 +23,7 @@ WORDS = max(map(len, (*contract.READINGS.values(), *contract.OUTPUTS.values())))
 USUAL = {
     "irradiance": 1000.0,
     "air_temperature": 25.0,
+    "feed_temperature": 25.0,
     "shade_1": 1.0,
     "shade_2": 1.0,
     "shade_3": 1.0,
@@ -32,7 +33,7 @@ USUAL = {
 }
 
 # The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
-_FAULT_ROWS = {"short": "short_conductance", "frozen": "heartbeat_lost"}
+_FAULT_ROWS = {"bus_short": "short_conductance", "controller_frozen": "heartbeat_lost"}
 _ROWS = {name: row for row, name in enumerate(plant.CONDITIONS)}
 _MIDDLES = 0.5 + np.arange(BLOCK)
 
@@ -118,7 +119,8 @@ def next_block(bench: Bench, scenario: Scenario) -> None:
             near = slice(max(first - 1, 0), last + 1)
             rows[_ROWS[name]] = np.interp(times, given.times[near], given.values[near])
 
-    named = [(_FAULT_ROWS.get(f.kind, f"{f.signal}_{f.kind}"), f) for f in scenario.faults]
+    named = [(f"{fault.signal}_{fault.kind}", fault) for fault in scenario.faults]
+    named = [(_FAULT_ROWS.get(name, name), fault) for name, fault in named]
     faults = [(_ROWS[name], fault) for name, fault in named if name in _ROWS]
     for row, _ in faults:
         rows[row] = 0

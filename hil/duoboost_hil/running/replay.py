@@ -1,11 +1,13 @@
 """Sending a recording's readings to other firmware, and finding the first answer that differs."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_hil.results.recording import Recording
+from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.results.recording import Exchange, Pair, Recording
 from duoboost_hil.running.controller_faults import FaultyController
 from duoboost_hil.signals import ANSWERED, SENT
 from duoboost_hil.targets import Target
@@ -31,6 +33,26 @@ class Replay:
     difference: Difference | None
 
 
+class _RecordedLines:
+    """Plays the links' far ends, and keeps the first request that differs, as a number."""
+
+    def __init__(self) -> None:
+        self.waiting: deque[Exchange] = deque()
+        self.equal = 0
+        self.difference: tuple[dict[str, int], ...] = ()
+
+    def far_end(self, sent: Pair) -> Pair:
+        recorded, came = self.waiting.popleft() if self.waiting else (sent, (b"", b""))
+        if sent != recorded and not self.difference:
+            names = ("battery_link", "drive_link")
+            self.difference = tuple(
+                dict(zip(names, map(int.from_bytes, pair), strict=True))
+                for pair in (recorded, sent)
+            )
+        self.equal += not self.difference
+        return came
+
+
 def replay(
     recording: Recording,
     target: Target,
@@ -40,11 +62,15 @@ def replay(
     """`changes` are settings to lay over the recorded ones."""
     if recording.tracker and not target.tracker:
         raise UserError(f"{recording.path} was made with {recording.tracker}. Give --tracker.")
-    target.start({**recording.settings, **(changes or {})}, recording.rate)
+    settings, target.links = {**recording.settings, **(changes or {})}, recording.links
+    target.start(settings, recording.rate)
     inputs, outputs = SENT[recording.rate], ANSWERED[recording.rate]
     controller = FaultyController(target, recording.rate, recording.controller_faults)
-    ticks = 0
+    ticks, lines = 0, _RecordedLines()
+    if recording.links:
+        controller.carry_links(whole_set(settings), lines.far_end)
     for block in recording:
+        lines.waiting.extend(block.links)
         if (block.sent.shape[1], block.answered.shape[1]) != (len(inputs), len(outputs)):
             raise UserError(f"{recording.path} is of another protocol version. Record it again.")
         answers = np.asarray(controller.exchange(block.sent)).reshape(block.answered.shape)
@@ -59,6 +85,12 @@ def replay(
                 {outputs[word]: int(answers[tick, word]) for word in words},
             )
             return Replay(difference.tick, difference)
+        if lines.difference and controller.traffic:
+            tick = lines.equal * controller.traffic.every + controller.traffic.every - 1
+            time = float(block.time[tick - ticks])
+            return Replay(tick, Difference(tick, time, {}, *lines.difference))
+        if controller.traffic:
+            controller.traffic.take_log()
         ticks += len(answers)
         if progress:
             progress(recording.share_read)

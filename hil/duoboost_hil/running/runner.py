@@ -16,6 +16,7 @@ from duoboost_hil.results.trace import TraceWriter
 from duoboost_hil.running.controller_faults import spans_of
 from duoboost_hil.running.simulation import firmware_settings, simulate, suited
 from duoboost_hil.scenario import Scenario
+from duoboost_hil.scenario.commissioning import plant_links
 from duoboost_hil.targets import Target
 from duoboost_hil.targets.target import ControllerFailed
 from duoboost_io.errors import UserError
@@ -70,7 +71,7 @@ class Run:
                     for sink in sinks:
                         sink.feed(block.columns)
                     if recorder:
-                        recorder.add(times, block.sent, block.answered)
+                        recorder.add(times, block.sent, block.answered, block.links)
                     self._stages = block.stages
                     self._ticks += len(times)
                     self._reached = float(times[-1])
@@ -108,6 +109,7 @@ class Run:
             self._settings,
             self._target,
             spans_of(scenario),
+            plant_links(scenario),
         )
 
     def _fed_by(self, *kinds: str) -> tuple[str, ...]:

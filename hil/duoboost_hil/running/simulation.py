@@ -1,21 +1,24 @@
 """Closing the loop: a scenario's plant and a target's firmware, in lockstep."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from duoboost.control.fast import regulator
+from duoboost.control.links import misfit
 from duoboost.control.readings import TICK_MS
 from duoboost.controller import Controller
 from duoboost_hil.client.setting_values import whole_set
 from duoboost_hil.contract import FULL_SHARE
+from duoboost_hil.results.recording import Exchange
 from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
+from duoboost_hil.rig.wires import Wires
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
-from duoboost_hil.scenario.commissioning import firmware_settings
+from duoboost_hil.scenario.commissioning import firmware_settings, plant_links
 from duoboost_hil.scenario.reader import MAX_DURATION
 from duoboost_hil.signals import ANSWERED, FAULTS, FIRMWARE_UNITS, SENT, STATES, UNITS
 from duoboost_hil.targets import Target
@@ -40,13 +43,14 @@ class Block:
     sent: np.ndarray
     answered: np.ndarray
     stages: tuple[StageReport, ...] = ()  # of the PV and wind inputs, since the run began
+    links: Sequence[Exchange] = ()  # the bytes on the serial links, for each slow tick
 
 
 class _Logs:
     """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
 
-    def __init__(self, bench: state.Bench, rate: str) -> None:
-        self._bench, self._words = bench, ANSWERED[rate]
+    def __init__(self, bench: state.Bench, rate: str, controller: FaultyController) -> None:
+        self._bench, self._words, self._traffic = bench, ANSWERED[rate], controller.traffic
         self._columns = bench.columns
         self._inputs = bench.plant.pv, bench.plant.wind
         self._sent = bench.sent_log[:, : len(SENT[rate])]
@@ -72,7 +76,9 @@ class _Logs:
             columns = dict(zip(PLANT_UNITS, self._columns[:, :rows].copy(), strict=True))
             columns |= {name: values[:rows] for name, values in words.items()}
             sent, answered = self._sent[:rows].copy(), self._answers[:rows].copy()
-            yield Block(columns, sent, answered, tuple(map(plant.stage_report, self._inputs)))
+            stages = tuple(map(plant.stage_report, self._inputs))
+            links = self._traffic.take_log() if self._traffic else ()
+            yield Block(columns, sent, answered, stages, links)
         if unknown:
             raise UserError(
                 f"the firmware answered with {unknown}, which has no name in the firmware source "
@@ -116,14 +122,19 @@ def _fast(
             fast.begin(bench)
         if isinstance(target, OwnController) and controller.skip(rows):
             return target.close_loop(rows)
-        if not (isinstance(target, PythonTarget) and target.direct and controller.skip(rows)):
+        # After a reset the slow loop is out of step with the links, which count the ticks.
+        traffic, direct = controller.traffic, isinstance(target, PythonTarget) and target.direct
+        if not direct or (traffic and controller.spans) or not controller.skip(rows):
             return exchange(rows)
+        assert isinstance(target, PythonTarget)
         lockstep, resume = target.lockstep, False
         words = lockstep.controller.shared
         shared = np.frombuffer(words, np.int32)
         step, every = target.compiled_step(), lockstep.periods_a_tick
         while resume := close_loop()(step, shared, every - words[regulator.COUNT], rows, resume):
             lockstep.run_slow_loop()
+            if traffic:
+                traffic.exchange()
 
     return bench, run
 
@@ -191,6 +202,16 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     rig = _circuit if circuit else _fast if scenario.rate == "fast" else _slow
     controller = FaultyController(target, scenario.rate, spans_of(scenario))
     bench, run = rig(scenario, values, controller)
+    target.links = plant_links(scenario)
+    if target.links:
+        if not target.runs_duoboost:
+            raise UserError(
+                f"{scenario.name} has serial links, which {target.name} cannot be given. Use the "
+                "battery's signal and an analogue drive."
+            )
+        if reason := misfit(target.links, values):
+            raise UserError(f"{scenario.name}: {reason}")
+        controller.carry_links(values, Wires(scenario, bench).step)
     link_faults = [fault for fault in scenario.faults if fault.signal == "link"]
     target.damage(link_faults, float(bench.dt), scenario.seed)
     if isinstance(target, PythonTarget):
@@ -198,7 +219,10 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     target.start(settings, scenario.rate)
 
     total = max(round(scenario.duration / bench.dt), 1)
-    size, logs = switching.BLOCK if circuit else state.BLOCK, _Logs(bench, scenario.rate)
+    size, logs = (
+        switching.BLOCK if circuit else state.BLOCK,
+        _Logs(bench, scenario.rate, controller),
+    )
     for done in range(0, total, size):
         state.next_block(bench, scenario)
         try:

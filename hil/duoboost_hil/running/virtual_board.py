@@ -12,8 +12,10 @@ import numpy as np
 
 from duoboost.control.fast import regulator as r
 from duoboost.control.readings import TICK_MS
+from duoboost.controller import Controller
 from duoboost.link import messages
 from duoboost.link.device import Device
+from duoboost.link.simulated_links import SimulatedLinks
 from duoboost.platform import Platform
 from duoboost_hil.client import workbench
 from duoboost_hil.client.pseudo_terminal import open_pty
@@ -21,7 +23,7 @@ from duoboost_hil.client.setting_values import to_firmware, whole_set
 from duoboost_hil.rig import Rig
 from duoboost_hil.running.served_lines import Descriptor, Line
 from duoboost_hil.scenario import Scenario, parse_scenario
-from duoboost_hil.scenario.commissioning import firmware_settings
+from duoboost_hil.scenario.commissioning import firmware_settings, plant_links
 from duoboost_hil.targets.in_process import PythonTarget
 
 __all__ = ["VirtualBoard", "changeable_weather", "open_pty", "serve"]
@@ -43,13 +45,18 @@ def changeable_weather() -> Scenario:
 
 
 class _VirtualPlatform(Platform):
-    def __init__(self, values: dict[str, int]) -> None:
+    def __init__(self, values: dict[str, int], links: dict) -> None:
         super().__init__()
+        self.links = SimulatedLinks(json.dumps(links)) if links else None
         self.output = bytearray()
         self._values = values
 
     def defaults(self) -> dict[str, int]:
         return self._values
+
+    def fit(self, controller: Controller) -> None:
+        if self.links:
+            self.links.fit(controller)
 
     def refuse(self, values: dict[str, int]) -> str:
         if values["pwm_frequency"] != self._values["pwm_frequency"]:
@@ -75,11 +82,12 @@ class VirtualBoard:
     def __init__(self, scenario: Scenario) -> None:
         settings = firmware_settings(scenario)
         whole_set(settings)  # which refuses unsound ones
-        platform = _VirtualPlatform(to_firmware(settings))
+        platform = _VirtualPlatform(to_firmware(settings), plant_links(scenario))
         self.output = platform.output
         self._platform, self._scenario = platform, scenario
         self._power_up()
         self.rig = Rig(scenario)
+        self._wires = self.rig.wires()
         self._on_workbench = self._was_cut = False
         self._wiring = workbench.Wiring()
         self._resets = [fault for fault in scenario.faults if fault.kind == "reset"]
@@ -98,6 +106,7 @@ class VirtualBoard:
         if wanted := workbench.decode(payload):
             if not self._on_workbench:
                 self.rig, self._on_workbench = _bare_rig(self._scenario), True
+                self._wires = self.rig.wires(self._scenario)
             for name in ("pv", "wind"):
                 volts = getattr(wanted, f"{name}_supply")
                 self.rig.feed(name, volts, wanted.shorted_amps if volts else 0)
@@ -155,6 +164,8 @@ class VirtualBoard:
             if period % periods_a_tick == 0:
                 device.controller.collect()
                 device.tick()
+                if links := self._platform.links:
+                    links.deliver(*self._wires.step(links.fetch()))
 
 
 def _bare_rig(scenario: Scenario) -> Rig:

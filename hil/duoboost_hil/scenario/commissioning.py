@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from duoboost.settings import defaults, follow
+from duoboost_hil.boards import links
 from duoboost_hil.client.setting_values import Value, from_firmware, to_firmware
 from duoboost_hil.client.settings_file import read_settings
-from duoboost_hil.scenario.connections import connected_plant, source_kinds
+from duoboost_hil.scenario.connections import connected_plant, source_kinds, speed_by_link
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_hil.scenario.first_gains import first_gains
+from duoboost_io.keys import Keys
 from duoboost_sim import adc, battery, instruments, ro, sensors, turbine
 from duoboost_sim.spec import PRESETS, PlantSpec
 from duoboost_sim.stage import topology
@@ -21,7 +23,7 @@ _OF_THE_SENSORS = (
     *(f"{name}_full_scale" for name in sensors.NAMES),
     *("adc_offset", "adc_dead_zone", "stuck_time"),
     *("conductivity_range", "divert_valve", "pressure_range", "flow_pulses"),
-    *("thermistor_beta", "battery_voltage_gain"),
+    *("thermistor_beta", "battery_voltage_gain", "feed_sensor"),
 )
 # These are written to a board only where the plant needs a value other than the default. Its board
 # file may have lowered loop_rate for its chip, and a source of "nothing" keeps its gates off.
@@ -65,6 +67,8 @@ def plant_settings(spec: PlantSpec) -> dict[str, Value]:
     settings |= ro.firmware_settings(spec.ro)
     settings |= battery.firmware_settings(spec.battery)
     settings |= instruments.firmware_settings(spec.instruments, spec.ro.pressure)
+    if spec.instruments.flow_pulses and spec.instruments.pressure_range:
+        settings["feed_salinity"] = round(spec.ro.feed_salinity)
     return settings
 
 
@@ -89,4 +93,17 @@ def firmware_settings(scenario: Scenario) -> dict[str, Value]:
     settings = plant_settings(connected_plant(scenario))
     settings["pv_source"], settings["wind_source"] = source_kinds(scenario)
     settings["loop_rate"] = scenario.settings.get("pwm_frequency", settings["loop_rate"])
+    if scenario.plant.instruments.flow_pulses and "feed_temperature" not in scenario.inputs:
+        settings["feed_swing"] = 0  # as for a deep well
     return settings | dict(scenario.settings)
+
+
+def plant_links(scenario: Scenario) -> links.Description:
+    """What a board file for this plant would say of its serial links, less their pins."""
+    spec, found = connected_plant(scenario), {}
+    if spec.battery.capacity and spec.battery.gauge in battery.MONITORS:
+        found["battery"] = links.monitor_description(Keys({"kind": spec.battery.gauge}, "plant"))
+    if spec.ro.rated_power and spec.ro.drive != "analog":
+        model = Keys({"model": spec.ro.drive}, "plant")
+        found["drive"] = links.drive_description(model, speed_by_link(spec))
+    return found

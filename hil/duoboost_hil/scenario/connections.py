@@ -31,6 +31,13 @@ def connected_plant(scenario: Scenario) -> PlantSpec:
     )
 
 
+def speed_by_link(spec: PlantSpec) -> bool:
+    """Whether the drive takes its speed over Modbus, and not from its analogue input."""
+    wanted = spec.ro.drive_speed
+    backed = spec.battery.capacity > 0
+    return spec.ro.drive != "analog" and (wanted == "link" or (wanted == "auto" and backed))
+
+
 def pwm_frequency(scenario: Scenario) -> float:
     """The controller makes the PWM, so its setting wins over the stage's own frequency."""
     return float(scenario.settings.get("pwm_frequency", round(scenario.plant.stage.frequency)))

@@ -21,7 +21,7 @@ _SENSOR_KINDS: dict[str, _Value] = {
 }
 _INSTRUMENTS = (
     *("conductivity", "ro_pressure", "heatsink_temperature", "battery_voltage", "flow_meter"),
-    "instruments",
+    *("instruments", "feed_temperature"),
 )
 _INSTRUMENT_KINDS = _SENSOR_KINDS | {
     "stuck": (math.nan, -1e6, 1e6),
@@ -34,6 +34,7 @@ _SWITCH_KINDS: dict[str, _Value] = {
     **{kind: _SENSOR_KINDS[kind] for kind in ("off", "delayed", "intermittent", "spikes")},
     "stuck": (math.nan, 0, 1),
 }
+_LINK_KINDS: dict[str, _Value] = {"off": None, "corrupted": (0.1, 0, 1)}
 KINDS: dict[str, dict[str, _Value]] = {
     **dict.fromkeys(SENSORS, _SENSOR_KINDS),
     **{f"multiplexer_{line}": {"stuck": (0.0, 0, 1)} for line in (0, 1)},
@@ -42,6 +43,9 @@ KINDS: dict[str, dict[str, _Value]] = {
     "link": dict.fromkeys(("dropped", "corrupted", "repeated", "late"), (0.01, 0, 1)),
     **dict.fromkeys(_INSTRUMENTS, _INSTRUMENT_KINDS),
     **dict.fromkeys(_SWITCHES, _SWITCH_KINDS),
+    "battery_link": _LINK_KINDS | {"stuck": None, "zero": None, "offset": (None, -1, 1)},
+    "drive_link": _LINK_KINDS,
+    "drive": dict.fromkeys(("undervoltage", "earth_fault", "short", "overload")),
     "controller": {"reset": None, "frozen": None},
 }
 _MOMENT = 0.1  # s: a reset that is given no end

@@ -34,6 +34,7 @@ INPUTS = {
     "membrane_fouling": ("", 0, 1),
     "membrane_tear": ("", 0, 1),
     "brine_blockage": ("", 0, 1),
+    "feed_temperature": ("°C", 0, 45),
 }
 # Pyranometers read a little under zero at night.
 _NIGHT_OFFSET = -50

@@ -9,13 +9,14 @@ from duoboost_hil.checks import parse_check
 from duoboost_hil.client.setting_values import to_firmware
 from duoboost_hil.client.settings_file import read_settings
 from duoboost_hil.scenario.definition import Scenario
-from duoboost_hil.scenario.faults import parse_fault
+from duoboost_hil.scenario.faults import Fault, parse_fault
 from duoboost_hil.scenario.inputs import compression, parse_inputs, parse_weather
 from duoboost_hil.scenario.profiles import Context, Profile, beside
 from duoboost_hil.scenario.scenario_files import find_scenario
 from duoboost_io.errors import UserError
 from duoboost_io.keys import Keys
 from duoboost_io.textfile import read_toml
+from duoboost_sim.battery import MONITORS
 from duoboost_sim.spec import PlantSpec, override, preset, read_plant
 from duoboost_sim.suitability import check_source
 
@@ -71,6 +72,14 @@ def _check_supplies(keys: Keys, plant: PlantSpec, inputs: Mapping[str, Profile])
         raise keys.error(str(error)) from None
 
 
+def _check_links(keys: Keys, plant: PlantSpec, faults: tuple[Fault, ...]) -> None:
+    signals = {fault.signal for fault in faults}
+    if "battery_link" in signals and plant.battery.gauge not in MONITORS:
+        raise keys.error('a fault needs the battery\'s link. Set battery.gauge, such as to "jbd".')
+    if signals & {"drive_link", "drive"} and plant.ro.drive == "analog":
+        raise keys.error('a fault needs the drive\'s link. Set ro.drive to "invt" or "delta".')
+
+
 def parse_scenario(
     table: Mapping[str, Any], name: str = "scenario", folder: Path = Path(), where: str = ""
 ) -> Scenario:
@@ -101,6 +110,7 @@ def parse_scenario(
     inputs = parse_inputs(given, context)
     plant = _plant(keys, folder)
     _check_supplies(keys, plant, inputs)
+    _check_links(keys, plant, faults)
     if rate == "slow" and not plant.guards.heartbeat and any(f.kind == "frozen" for f in faults):
         raise keys.error(
             "the slow rate cannot show a frozen duty, which only the heartbeat's guard would end. "

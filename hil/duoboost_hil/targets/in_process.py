@@ -1,6 +1,7 @@
 """The `python` target: the firmware on this interpreter, its fast loop compiled by numba."""
 
 import contextlib
+import json
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 from duoboost import __version__
 from duoboost.link.device import Device
 from duoboost.link.lockstep import Lockstep
+from duoboost.link.simulated_links import SimulatedLinks
 from duoboost.own_tracker import OwnTracker
 from duoboost.platform import Platform
 from duoboost_hil.client.link import Link
@@ -86,10 +88,19 @@ class PythonTarget(Target):
         self.lockstep = lockstep = guarded(kind)(whole_set(settings), own)
         self._tick = guarded(lockstep.fast_tick if rate == "fast" else lockstep.slow_tick)
         self._power_up = guarded(lockstep.power_up)
+        if self.links:
+            lockstep.links = SimulatedLinks(json.dumps(self.links))
+            self._power_up()
         self._framed, self._next_framed = self._next_framed, None
         if self._framed:
-            self._framed.tracker = self.tracker
+            self._framed.tracker, self._framed.links = self.tracker, self.links
             self._framed.start(settings, rate)
+
+    def fetch(self) -> tuple[bytes, bytes]:
+        return (self._framed or self.lockstep.links).fetch()
+
+    def deliver(self, from_battery: bytes, from_drive: bytes) -> None:
+        (self._framed or self.lockstep.links).deliver(from_battery, from_drive)
 
     def tracker_failure(self) -> str:
         if self._framed:

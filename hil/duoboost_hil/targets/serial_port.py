@@ -1,10 +1,11 @@
 """Firmware at the other end of a serial link."""
 
 import contextlib
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from duoboost.link import messages
+from duoboost.link import frames, messages, simulated_links
 from duoboost.settings import TABLE
 from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
@@ -27,6 +28,8 @@ _ADDED_FOR_THE_PLANT = {
     *(
         "adc_offset",
         "battery_capacity",
+        "feed_salinity",
+        "feed_swing",
         "ro_min_flow",
         "ro_rated_flow",
         "shortest_pulse",
@@ -72,6 +75,9 @@ class SerialTarget(Target):
         self._settings = known
         source = self.tracker.source(simulated=True) if self.tracker else ""
         Remote(self.link).simulate(known, source)
+        if self.links:
+            self._tell_links(simulated_links.DESCRIBE, json.dumps(self.links).encode())
+            self.power_up()
         self._tick = self.link.requester(*_TICKS[rate])
         if self._damage:
             self.link.port = self._damaged = DamagedPort(self.link.port, *self._damage)
@@ -79,6 +85,19 @@ class SerialTarget(Target):
 
     def answer(self, words: bytes) -> bytes:
         return self._tick(words)
+
+    def _tell_links(self, order: int, data: bytes) -> None:
+        size = frames.MAX_PAYLOAD - 1
+        for start in range(0, len(data), size):
+            self.link.request(messages.LINKS, bytes([order]) + data[start : start + size])
+
+    def fetch(self) -> tuple[bytes, bytes]:
+        reply = self.link.request(messages.LINKS, bytes([simulated_links.FETCH]))
+        return reply[1 : 1 + reply[0]], reply[1 + reply[0] :]
+
+    def deliver(self, from_battery: bytes, from_drive: bytes) -> None:
+        self._tell_links(simulated_links.FROM_BATTERY, from_battery)
+        self._tell_links(simulated_links.FROM_DRIVE, from_drive)
 
     def tracker_failure(self) -> str:
         self._stop_damage()

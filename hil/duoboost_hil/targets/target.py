@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Target(ABC):
     version: str  # of the firmware
     runs_duoboost = True  # else it has none of duoboost's states, faults and settings
     tracker: "TrackerFile | None" = None  # a user's own, for the runs that `start` begins
+    links: Mapping[str, Any] | None = None  # likewise: the description of its serial links
 
     @abstractmethod
     def start(self, settings: Mapping[str, object], rate: str) -> None:
@@ -42,6 +43,13 @@ class Target(ABC):
     def power_up(self) -> None:
         """Begin again within a run, with only what the controller had written to its flash."""
         raise UserError(f"the {self.name} target cannot lose power. Remove the reset fault.")
+
+    def fetch(self) -> tuple[bytes, bytes]:
+        """What it has sent to the battery's monitor and to the drive, since the last call."""
+        return b"", b""
+
+    def deliver(self, from_battery: bytes, from_drive: bytes) -> None:  # noqa: B027
+        """Bytes for its next slow tick to find."""
 
     def tracker_failure(self) -> str:
         """Why the firmware dismissed `tracker` in this run, or ""."""

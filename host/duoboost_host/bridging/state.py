@@ -14,6 +14,8 @@ _MEASURED = (
     *("wind_voltage", "wind_current", "wind_power"),
 )
 _INSTRUMENTS = ("salinity", "ro_pressure", "heatsink_temperature", "battery_voltage")
+_INSTRUMENTS += ("feed_temperature", "bms_voltage", "bms_current", "bms_temperature")
+_INSTRUMENTS += ("bms_highest_cell", "bms_lowest_cell", "drive_frequency")
 
 
 def _flag(on: object) -> str:
@@ -22,6 +24,12 @@ def _flag(on: object) -> str:
 
 def _readings(row: Row, settings: Mapping[str, Value]) -> dict[str, Any]:
     found = {name: row[name] for name in (*_MEASURED, *_INSTRUMENTS) if name in row}
+    for name in {"bms_may_charge", "bms_may_discharge"} & row.keys():
+        found[name] = None if row[name] is None else _flag(row[name])
+    if "bms_charge" in row:
+        found["bms_charge"] = row["bms_charge"] and round(100 * row["bms_charge"], 1)
+    if "drive_code" in row:
+        found["drive_code"] = row["drive_code"] and round(row["drive_code"])
     if "ro_flow" in row:
         found["ro_flow"] = row["ro_flow"] and round(row["ro_flow"] / 60, 3)
     if settings["ro_rated_power"]:

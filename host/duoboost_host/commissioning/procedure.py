@@ -13,7 +13,7 @@ from duoboost_hil.client.ports import attached_boards
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.client.setting_values import Value, from_firmware
 from duoboost_hil.client.settings_file import choices_in
-from duoboost_host.commissioning import stage_settings
+from duoboost_host.commissioning import links, stage_settings
 from duoboost_host.commissioning.bench import GATES_OFF, Bench
 from duoboost_host.commissioning.converter import Converter
 from duoboost_host.commissioning.diagnosis import Repeat, Wrong
@@ -66,7 +66,9 @@ def commission(remote: Remote, plan: Plan, screen: TextIO) -> Outcome:
     if problem := _contradiction(progress, plant, settings):
         counted = " The board's figures here are those with --settings stored." * bool(new)
         return Outcome(progress, "stage_settings", problem + counted)
-    order = steps(progress.inputs, "turbine" in site_settings(progress).values(), progress.found)
+    turbine = "turbine" in site_settings(progress).values()
+    linked = [Step(*each) for each in links.fitted(remote.link)]
+    order = steps(progress.inputs, turbine, progress.found, linked)
     if all(step.name in progress.done for step in order):
         return Outcome(progress)
 

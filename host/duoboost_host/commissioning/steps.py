@@ -223,7 +223,9 @@ def _dump_load(bench: Bench) -> None:
         )
 
 
-def steps(inputs: Sequence[str], turbine: bool, settings: Mapping[str, Value]) -> list[Step]:
+def steps(
+    inputs: Sequence[str], turbine: bool, settings: Mapping[str, Value], links: Sequence[Step] = ()
+) -> list[Step]:
     def of(fed: str, name: str, title: str, run: Callable[[str, Bench], None]) -> Step:
         return Step(f"{fed}_{name}", title.format(TITLES[fed]), partial(run, fed))
 
@@ -244,6 +246,7 @@ def steps(inputs: Sequence[str], turbine: bool, settings: Mapping[str, Value]) -
         Step("gains", "The stage and its gains", _tune),
         Step("verify", "The bus with the new settings", _verify),
         *(Step(*each) for each in instruments.fitted(settings)),
+        *links,
         Step("power_cut", "Losing the controller under load", _power_cut),
         *[Step("dump_load", "The dump load", _dump_load)] * turbine,
     ]

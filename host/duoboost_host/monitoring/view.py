@@ -32,6 +32,11 @@ _INSTRUMENTS = {
     "ro_flow": ("flow", "{:.0f} L/h"),
     "heatsink_temperature": ("heat sink", "{:.0f} °C"),
     "battery_voltage": ("battery", "{:.2f} V"),
+    "feed_temperature": ("feed", "{:.1f} °C"),
+    "bms_voltage": ("BMS", "{:.2f} V"),
+    "bms_current": ("current", "{:+.1f} A"),
+    "bms_temperature": ("cells", "{:.0f} °C"),
+    "drive_frequency": ("drive", "{:.1f} Hz"),
 }
 
 
@@ -42,7 +47,8 @@ def _instruments(row: Row) -> str:
         if name in row
     ]
     cut = [f"current cut by {row['derating']:.0%}"] if row.get("derating") else []
-    return "  ".join(shown + cut)
+    code = [f"drive's fault {row['drive_code']:.0f}"] if row.get("drive_code") else []
+    return "  ".join(shown + cut + code)
 
 
 def sparkline(values: Sequence[float], width: int, least_span: float) -> str:

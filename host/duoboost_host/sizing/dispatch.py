@@ -84,8 +84,11 @@ def _packed(study: Study, designs: Columns) -> np.ndarray:
 
 
 def _run(study: Study, supply: Supply, designs: np.ndarray, trace: np.ndarray) -> np.ndarray:
-    series = (supply.pv, supply.wind, supply.river, supply.demand)
-    table = loads.water_table(study.sizing.load, study.plant.ro)
+    load = study.sizing.load
+    firsts = tuple(loads.WATER_POINTS * row for row in range(len(load.feed_temperature)))
+    months = loads.by_month(firsts, supply.times)
+    series = (supply.pv, supply.wind, supply.river, supply.demand, months)
+    table = loads.feed_tables(load, study.plant.ro)
     return run_designs(series, designs, make_rules(study, supply.hours), table, trace)
 
 

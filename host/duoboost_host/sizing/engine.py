@@ -15,6 +15,7 @@ from duoboost_sim.compiled import source_digest
 
 # With the sources under this share of the load, the batteries are its only supply.
 BACKUP_SHARE = 0.01
+WATER_POINTS = 257
 _ROUNDING = 1e-12  # kWh: what rounding may leave in an empty battery
 
 # `load` scales the demand, and the water that it makes.
@@ -117,14 +118,14 @@ def _diesel_load(rules: Rules, design: Any, available: float, rated: float) -> f
 
 
 @numba.njit(inline="always")
-def _water(table: np.ndarray, design: Any, load: float, rated: float) -> float:
+def _water(table: np.ndarray, first: int, design: Any, load: float, rated: float) -> float:
     """m³/h. Trains run at their rated point; a pump that is turned down follows the table."""
-    last = len(table) - 1
+    last = first + WATER_POINTS - 1
     if load >= rated:
         return table[last]
     if design.step > 0.0:
         return table[last] * load / rated
-    place = load / rated * last
+    place = first + load / rated * (WATER_POINTS - 1)
     row = min(int(place), last - 1)
     return table[row] + (place - row) * (table[row + 1] - table[row])
 
@@ -133,7 +134,7 @@ def _water(table: np.ndarray, design: Any, load: float, rated: float) -> float:
 def _run_design(
     series: tuple[np.ndarray, ...], design: Any, rules: Rules, table: np.ndarray, trace: np.ndarray
 ) -> tuple[float, ...]:
-    pv, wind, river, demand = series
+    pv, wind, river, demand, firsts = series
     hours, power = rules.hours, design.battery * rules.c_rate
     first, second = design.battery * (1 - rules.second_bank), design.battery * rules.second_bank
     window = rules.full - rules.empty
@@ -144,7 +145,6 @@ def _run_design(
         hours * rules.charge_efficiency,
         hours / rules.discharge_efficiency,
     )
-    least_flow = _water(table, design, design.minimum, 1.0)
     running = False
     used = water = hydro = diesel = stored = discharged = from_second = unused = 0.0
     full = part = assisted = backup = on_diesel = 0.0
@@ -153,7 +153,7 @@ def _run_design(
     for t in range(len(pv)):
         from_river = min(design.hydro, river[t])
         available = design.pv * pv[t] + design.wind * wind[t] + from_river
-        rated = demand[t] * design.load
+        rated, month = demand[t] * design.load, firsts[t]
         least = design.minimum * rated
         alone = available < BACKUP_SHARE * rated
         reach = held.first + held.second if alone else held.first
@@ -164,7 +164,7 @@ def _run_design(
 
         starts = 0.0 if running else 1.0
         if available >= least:
-            running, flow, spare = True, _water(table, design, load, rated), available - load
+            running, flow, spare = True, _water(table, month, design, load, rated), available - load
             offered = min(spare, power)
             full, part = full + (load >= rated), part + (load < rated)
         else:
@@ -173,7 +173,7 @@ def _run_design(
             running, idle, load, flow = share >= 1.0, 1.0 - share, 0.0, 0.0
             boosted = 0.0 if running else _diesel_load(rules, design, available, rated)
             if boosted > 0.0:
-                load, flow = idle * boosted, idle * _water(table, design, boosted, rated)
+                load, flow = idle * boosted, idle * _water(table, month, design, boosted, rated)
                 diesel += idle * (boosted - available)
                 on_diesel, idle = on_diesel + idle, 0.0
             elif able and not running:
@@ -183,7 +183,10 @@ def _run_design(
                 running, share, idle = more > 0.0, share + more, idle - more
                 starts = max(starts, 1.0 if running else 0.0)
             if share > 0.0:
-                load, flow = load + share * least, flow + share * least_flow
+                load, flow = (
+                    load + share * least,
+                    flow + share * _water(table, month, design, least, rated),
+                )
                 discharged += share * (least - available)
                 backup, assisted = backup + share * alone, assisted + share * (not alone)
                 before, held = held, _drawn(held, share * needed, alone)
@@ -194,7 +197,7 @@ def _run_design(
             held, took = _filled(held, room, offered * stored_per_kw)
             stored += took
         if starts:
-            salty = min(flow, table[-1] * rules.diverted_hours / hours)
+            salty = min(flow, table[month + WATER_POINTS - 1] * rules.diverted_hours / hours)
             flow, diverted = flow - salty, diverted + salty * design.load
         flow *= design.load
         used, water, hydro, unused = used + load, water + flow, hydro + from_river, unused + spare
@@ -227,8 +230,9 @@ def run_designs(
 ) -> np.ndarray:
     """A row of TOTALS for each design.
 
-    `series` is (pv, wind, river, demand), and `table` the water against load. If `trace` has a row
-    for each step, it is given the last design's load, water and the energy in each bank.
+    `series` is (pv, wind, river, demand, first). `table` has the water against load, in
+    WATER_POINTS values from each step's `first`. If `trace` has a row for each step, it is given
+    the last design's load, water and the energy in each bank.
     """
     totals = np.zeros((len(designs), len(TOTALS)))
     for row in range(len(designs)):

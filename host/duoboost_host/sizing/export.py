@@ -93,6 +93,9 @@ def scenario_table(sweep: Sweep, rank: int, file: Path, options: WeatherOptions)
         sizing.wind.shear / OPEN_COUNTRY_SHEAR
     )
     given = {key: value for key, value in dataclasses.asdict(options).items() if value is not None}
+    inputs, feed = {"battery_soc": sizing.battery.start}, sizing.load.feed_temperature
+    if feed != (ro.RATED_CELSIUS,):
+        inputs["feed_temperature"] = feed[(int(start[5:7]) - 1) % len(feed)]
     return {
         "version": 1,
         "description": f"The sized plant on a day of median water, from {start[:10]}.",
@@ -100,7 +103,7 @@ def scenario_table(sweep: Sweep, rank: int, file: Path, options: WeatherOptions)
         "settings_file": FILES[1],
         "rate": "slow",
         "trace_interval": 30,
-        "inputs": {"battery_soc": sizing.battery.start},
+        "inputs": inputs,
         "weather": {
             "file": str(file.resolve()) if locate(file) == file else file.name,
             "start": start,

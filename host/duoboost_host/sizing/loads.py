@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from duoboost_host.sizing.engine import WATER_POINTS
 from duoboost_host.sizing.parts import Load
 from duoboost_io.errors import UserError
 from duoboost_sim import ro
 from duoboost_sim.tables import read_table
 
-WATER_POINTS = 257
+_WARMEST_FEED = 45  # °C
 
 
 def read_profile(path: Path) -> tuple[float, ...]:
@@ -40,22 +41,35 @@ def rated_power(load: Load, plant: ro.RoPlant) -> float:
     return load.rated_power or plant.rated_power / 1000
 
 
-@functools.lru_cache(maxsize=8)
-def water_table(load: Load, plant: ro.RoPlant) -> np.ndarray:
-    """m³/h against an even grid from no load to full load."""
+@functools.lru_cache(maxsize=32)
+def water_table(load: Load, plant: ro.RoPlant, celsius: float = ro.RATED_CELSIUS) -> np.ndarray:
+    """m³/h against an even grid from no load to full load. A `water_curve` is taken as at 25 °C."""
     if load.profile:
         return np.zeros(WATER_POINTS)
     rated = rated_power(load, plant)
     kilowatts = np.linspace(0, rated, WATER_POINTS)
+    sized = dataclasses.replace(plant, rated_power=rated * 1000)
     if not load.water_curve:
-        return ro.water_rate(dataclasses.replace(plant, rated_power=rated * 1000), kilowatts * 1000)
+        return ro.water_rate(sized, kilowatts * 1000, celsius)
     powers, flows = np.array(load.water_curve).T
     if powers[-1] < 0.99 * rated:
         raise UserError(
             f"sizing.load.water_curve ends at {powers[-1]:g} kW, under the plant's {rated:g} kW. "
             "Extend it, or set it to [] to use the membrane model."
         )
-    return np.interp(kilowatts, np.r_[0, powers], np.r_[0, flows])
+    made, usual = (ro.water_rate(sized, kilowatts * 1000, x) for x in (celsius, ro.RATED_CELSIUS))
+    factor = np.divide(made, usual, out=np.ones(WATER_POINTS), where=usual > 0)
+    return np.interp(kilowatts, np.r_[0, powers], np.r_[0, flows]) * factor
+
+
+def feed_tables(load: Load, plant: ro.RoPlant) -> np.ndarray:
+    """A `water_table` for each feed temperature, one after another."""
+    if max(load.feed_temperature) > _WARMEST_FEED:
+        raise UserError(
+            f"sizing.load.feed_temperature reaches {max(load.feed_temperature):g} °C, and a "
+            f"membrane stands {_WARMEST_FEED}. Give °C."
+        )
+    return np.concatenate([water_table(load, plant, x) for x in load.feed_temperature])
 
 
 def by_month(values: tuple[float, ...], times: pd.DatetimeIndex) -> np.ndarray:

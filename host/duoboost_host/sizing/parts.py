@@ -143,6 +143,9 @@ class Load(Priced):
     water_curve: tuple[tuple[float, float], ...] = points(
         "[kW, m³/h] as the speed varies; else the membrane of [ro]"
     )
+    feed_temperature: tuple[float, ...] = numbers(
+        (25,), (1, 12), "°C of the feed, or that for each month; from 0 to 45"
+    )
     capacity: float | None = parameter(
         None, "", 0, LARGEST, "m³/day that is paid for; else at full load"
     )

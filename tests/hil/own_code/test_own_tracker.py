@@ -131,5 +131,3 @@ def test_the_scorecard_sets_trackers_side_by_side_and_gives_a_failed_one_no_scor
     assert 0.8 < min(own, textbook) < built_in < 1
     shown = rendered(Path(card["report"]))
     assert "<b>.py" not in shown and shown.count("Where they differ most") >= 2
-
-

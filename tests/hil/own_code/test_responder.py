@@ -42,6 +42,7 @@ void duoboost_step(const struct duoboost_readings *in, struct duoboost_outputs *
     const float *read = &in->time;
     float *written = &out->pv_duty;
     for (int k = 0; k < 14; k++) written[k] = read[k % 13] * (k < 4 ? 0.004f : 0.5f) + in->time;
+    out->wind_curtailed = in->tank_full;
     out->dump = in->wind_current - 0.3f;
 }
 """

@@ -1,7 +1,8 @@
-"""The optional instruments: salt, pressure, heat, the battery's voltage and the flow meter.
+"""The optional instruments: salt, pressure, heat, the battery's voltage, flow and the feed's
+temperature.
 
 A board loads this folder only when one of them is fitted. The first four are the inputs of an
-ADS1115, of which one is read in each slow tick.
+ADS1115, of which one is read in each slow tick. The last takes every sixteenth turn.
 """
 
 import struct
@@ -14,6 +15,8 @@ from duoboost.control.instruments.salt import SaltWatch
 from duoboost.control.readings import (
     CODE_SHIFT,
     DIVERT_VALVE,
+    FEED_UNREAD,
+    FEED_ZERO,
     INPUT_SHIFT,
     PULSES_MASK,
     PULSES_SHIFT,
@@ -24,18 +27,21 @@ from duoboost.control.ro.load_manager import LoadManager
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
 
-CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW = range(5)
+CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW, FEED = range(6)
 CODES_A_MILLIVOLT = 8
 
 # What `pack` gives: a bit for each one that is fitted, the readings of FIELDS in thousandths,
-# the per mille by which the current limit is derated, and a count of the flow meter's pulses.
-FORMAT = "<B5iHI"
+# the per mille by which the current limit is derated, a count of the flow meter's pulses, and the
+# feed's temperature.
+FORMAT = "<B5iHIi"
 FIELDS = ("salinity", "ro_pressure", "heatsink_temperature", "battery_voltage", "ro_flow")
 NO_READING = -1_000_000
 
 _STALE_TICKS = 1000 // TICK_MS  # a timeout, in which each input should have been read twice
 _FIRST_CHARGE_TICKS = 2 * _STALE_TICKS  # after power-up, for the first estimate of the charge
 _DRY_CODES = 80  # 10 mV over the probe's zero. Any water conducts more, so the cell is dry
+_FEED_RANGE = (-2000, 50_000)  # thousandths of a °C
+_FEED_TICKS = 10_000 // TICK_MS  # with no sound reading
 _MOST_WORD = 0x3FFFFFFF  # the largest small integer
 
 
@@ -47,13 +53,14 @@ class Instruments:
         self._pressure = PressureWatch(readings, alarms)
         self._flow = FlowMeter(readings, alarms, load)
         self._charge = ChargeEstimate()
-        self._ticks = 0
+        self._ticks = self._feed_read = 0
         self._last_read = [0, 0, 0, 0]  # the tick of each input's last reading
 
     def configure(self, values: dict[str, int], fitted: int) -> None:
         self._values, self._fitted = values, fitted
         for part in (self.heat, self._salt, self._pressure, self._flow, self._charge):
             part.configure(values)
+        self._readings.feed_temperature, self._feed_read = None, self._ticks
         for which in range(FLOW):
             if not fitted >> which & 1:
                 self._take(which, -1)
@@ -62,7 +69,9 @@ class Instruments:
         """Take the word of slow inputs. Call it in every tick."""
         self._ticks = ticks = self._ticks + 1
         which, code = word >> INPUT_SHIFT & 3, (word >> CODE_SHIFT) - 1
-        if code >= 0 and self._fitted >> which & 1:
+        if self._fitted >> FEED & 1:
+            self._take_feed(code + 1)
+        if 0 <= code < FEED_UNREAD - 1 and self._fitted >> which & 1:
             self._last_read[which] = ticks
             self._take(which, code)
         which = ticks & 3
@@ -81,7 +90,7 @@ class Instruments:
         valve = self._values["divert_valve"] != 0
         good = self._fitted & 1 and self._salt.good(load)
         self._readings.diverting = valve and not good
-        most_speed = self._pressure.response.most_speed
+        most_speed = self._pressure.most_speed()
         if self._fitted & 1:
             most_speed = min(most_speed, self._salt.response.most_speed)
         self._load.follower.most_speed = most_speed
@@ -118,9 +127,24 @@ class Instruments:
 
     def pack(self) -> bytes:
         now = self._readings
-        found = (now.salinity, now.pressure, now.temperature, now.battery_millivolts, now.flow)
+        found: tuple = (
+            now.salinity,
+            now.pressure,
+            now.temperature,
+            now.battery_millivolts,
+            now.flow,
+        )
+        found += (self.heat.derating, self._flow.total, now.feed_temperature)
         words = [NO_READING if word is None else min(word, _MOST_WORD) for word in found]
-        return struct.pack(FORMAT, self._fitted, *(words + [self.heat.derating, self._flow.total]))
+        return struct.pack(FORMAT, self._fitted, *words)
+
+    def _take_feed(self, code: int) -> None:
+        millidegrees = (code - FEED_ZERO) * 125 >> 1  # from sixteenths
+        if _FEED_RANGE[0] < millidegrees < _FEED_RANGE[1]:
+            self._readings.feed_temperature, self._feed_read = millidegrees, self._ticks
+        elif self._ticks - self._feed_read > _FEED_TICKS:
+            self._readings.feed_temperature = None
+            self._alarms.report(faults.FEED_SENSOR)
 
     def _take(self, which: int, code: int) -> None:
         """A code of -1 is no reading."""

@@ -11,6 +11,7 @@ class BatteryLimits:
 
     def __init__(self) -> None:
         self.allowed = 0
+        self.barred = 0  # by its monitor
 
     def configure(self, values: dict[str, int]) -> None:
         floor = values["battery_floor"]
@@ -35,3 +36,4 @@ class BatteryLimits:
             self.allowed |= BATTERY_DISCHARGE
         elif charge <= self._cut_off:
             self.allowed &= ~BATTERY_DISCHARGE
+        self.allowed &= ~self.barred

@@ -29,7 +29,7 @@ class LoadFollower:
     def __init__(self) -> None:
         self.running = False  # the pump's contact is closed
         self.available = 0  # the power on offer
-        self.most_speed = RATED  # lower while an instrument is being tested
+        self.most_speed = RATED  # lower to hold the pressure, or while an instrument is tested
         self.step = 0  # the load of a fifth of the trains, or 0 if the plant is not modular
         self.levels = BatteryLevels()
         self.battery = BatteryLimits()
@@ -65,15 +65,15 @@ class LoadFollower:
 
     def expected(self, readings: Readings) -> int:
         """The load that the pump should have drawn in the last tick."""
-        return self._of_trains(self.pump.load_at(readings.speed)) if self.running else 0
+        return self.of_trains(self.pump.load_at(readings.speed)) if self.running else 0
 
     def expected_flow(self, readings: Readings) -> int:
         """The mL/h that a clean membrane makes at the last tick's speed."""
         if not self.running or readings.feed_pressure_low:
             return 0
-        return self._of_trains(self.pump.flow_at(readings.speed))
+        return self.of_trains(self.pump.flow_at(readings.speed))
 
-    def _of_trains(self, whole: int) -> int:
+    def of_trains(self, whole: int) -> int:
         return whole * self.trains.steps // TRAIN_STEPS if self.step and self.trains else whole
 
     def sag(self, readings: Readings) -> int:
@@ -85,7 +85,7 @@ class LoadFollower:
         return self.sag(readings) <= 0 and readings.speed >= self.pump.reference - HYSTERESIS
 
     def at_least_speed(self, speed: int) -> bool:
-        return speed >= self._least_speed - SPEED_NOISE
+        return speed >= min(self._least_speed, self.most_speed) - SPEED_NOISE
 
     def shed_speed(self, readings: Readings) -> int:
         """The speed after shedding. On a high bus only noise or a brief dip sheds: ignore that."""

@@ -48,6 +48,7 @@ class LoadManager:
         self.news = False  # something has happened that is worth a write to flash
         self.flushed = False  # that write can wait: at worst, a reset repeats the flush
         self.paused = 0  # ticks for which an operator keeps the pump off
+        self.held = False  # the drive's link keeps it off, for want of a battery
         self.dipping = False  # it slows to rest with its contact closed, and waits for `resume`
         self.tank_full = False  # the switch, debounced in both directions
         self.follower = LoadFollower()
@@ -190,7 +191,7 @@ class LoadManager:
     def _running(self, readings: Readings) -> int:
         """RAMP_UP until the least speed. Then ON_BATTERY, FOLLOWING or FULL_LOAD, by the power."""
         state, follower, ramping = self.state, self.follower, self.state == RAMP_UP
-        if self.tank_full or self.paused:
+        if self.tank_full or self.paused or self.held:
             return RAMP_DOWN
         if readings.searching:  # the power is low on purpose for a moment, as in an MPPT scan
             return state
@@ -240,7 +241,7 @@ class LoadManager:
 
     def _may_start(self, readings: Readings) -> bool:
         follower = self.follower
-        if readings.pump_inhibited or self.paused or not readings.healthy:
+        if readings.pump_inhibited or self.paused or self.held or not readings.healthy:
             return False
         if follower.power.spare:  # a curtailed source hides its power, so only a start can tell
             return True

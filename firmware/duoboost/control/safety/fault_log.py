@@ -7,7 +7,7 @@ import struct
 
 from duoboost.control.readings import Readings
 
-LENGTH = 40  # more than there are faults, so a full log always has two entries of one fault
+LENGTH = 46  # more than there are faults, so a full log always has two entries of one fault
 FORMAT = "<B7I5H"
 FIELDS = (
     "code",
@@ -22,7 +22,7 @@ FIELDS = (
     "pv_voltage",
     "wind_voltage",
     "ro_speed",  # per mille
-    "battery_soc",
+    "battery_soc",  # or for a drive's own fault, its code
 )
 SIZE = struct.calcsize(FORMAT)
 _MOST_COUNT = 0x3FFFFFFF  # the largest small integer

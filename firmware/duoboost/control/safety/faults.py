@@ -13,6 +13,7 @@ NOTICE = 0  # it is only reported
 # Instead of the seconds before a retry.
 LATCH = -1  # until it is cleared or the board is reset
 WHILE_PRESENT = 0
+FOR_A_PERSON = -2  # its owner reports it until it is cleared, through any reset
 
 QUICK_RETRIES = 3  # after which each wait is twice the last
 LONGEST_WAIT_S = 3600
@@ -148,7 +149,7 @@ FAULTS = (
             "membrane_fouled",
             NOTICE,
             10,
-            "The same power makes 15% less water than it did. Clean the membrane.",
+            "The membrane passes less water than it did, at 25 C and the same pressure. Clean it.",
         ),
         Fault(
             "flow_sensor",
@@ -188,6 +189,44 @@ FAULTS = (
             NOTICE,
             600,
             "Your own tracker failed, so the built-in one runs. Correct it, and flash it again.",
+        ),
+        Fault(
+            "battery_link",
+            NOTICE,
+            WHILE_PRESENT,
+            "The battery's monitor is silent or reads 0 V, so the charge is counted. Check its "
+            "cable and isolator.",
+        ),
+        Fault(
+            "battery_limited",
+            NOTICE,
+            10,
+            "A cell is low, or the battery is too cold or too hot, so it is spared. Check its BMS.",
+        ),
+        Fault(
+            "drive_link",
+            STOPS_PUMP,
+            10,
+            "The drive has power and does not answer. Check its breaker and its RS-485 cable.",
+        ),
+        Fault(
+            "drive_tripped",
+            STOPS_PUMP,
+            10,
+            "The drive has a passing fault, which will be reset. Its manual explains the code.",
+        ),
+        Fault(
+            "drive_fault",
+            STOPS_PUMP,
+            FOR_A_PERSON,
+            "Find the drive's code in its manual, and check the motor and its cable. Then clear "
+            "the faults, or reset the drive at its keypad.",
+        ),
+        Fault(
+            "feed_temperature_sensor",
+            NOTICE,
+            10,
+            "The feed's temperature is unread or impossible. Check its sensor and wires.",
         ),
     )
 )
@@ -231,7 +270,13 @@ PER_INPUT = 6
     NO_WATER,
     BATTERY_TEMPERATURE,
     TRACKER_FAILED,
-) = range(26, 40)
+    BATTERY_LINK,
+    BATTERY_LIMITED,
+    DRIVE_LINK,
+    DRIVE_TRIPPED,
+    DRIVE_FAULT,
+    FEED_SENSOR,
+) = range(26, 46)
 
 
 def wait_s(code: int, trips: int) -> int:

@@ -116,7 +116,8 @@ def _measure_at_repl(repl: Repl, measured: Measured, show: Callable[[str, float]
         return json.loads(repl.run(f"test.answer({name!r})"))
 
     measured.about = answer("about")["found"]
-    names = _ON_ANY_CHIP + _ON_A_PICO * pico
+    links = (f"{name}_link" for name in measured.about["board"].get("links", ()))
+    names = (*_ON_ANY_CHIP, *_ON_A_PICO * pico, *links)
     for done, name in enumerate(names):
         show("Measuring", 0.8 * done / len(names))
         measured.answers[name] = answer(name)

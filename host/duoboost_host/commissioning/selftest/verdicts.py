@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from duoboost_host.commissioning.selftest import chip_checks as chip
 from duoboost_host.commissioning.selftest import gate_checks as gates
+from duoboost_host.commissioning.selftest import link_checks as links
 from duoboost_host.commissioning.selftest import sensor_checks as sensors
 from duoboost_host.commissioning.selftest.evidence import Evidence, Result, Unjudged
 from duoboost_host.commissioning.selftest.measuring import Measured
@@ -28,7 +29,8 @@ class Verdict:
 
 def judge(measured: Measured, guards_wanted: bool = False) -> Iterator[Verdict]:
     run = Evidence(measured, guards_wanted)
-    for check in CHECKS:
+    fitted = (x for x in (links.battery_link, links.drive_link) if x.__name__ in run.answers)
+    for check in (*CHECKS, *fitted):
         try:
             if not measured.about and check is not sensors.no_voltage:
                 raise Unjudged("the board was left running")
