@@ -1,8 +1,9 @@
-"""`duoboost board`: board files, a board's timing, and a virtual board."""
+"""`duoboost board`: board files, a board's timing, and a virtual or an emulated board."""
 
 import contextlib
 import json
 import math
+import shlex
 import signal
 import sys
 import time
@@ -27,6 +28,10 @@ _GUARDS = {
 }
 
 BoardName = Annotated[str, typer.Argument(help="A shipped board's name, or a board file.")]
+PortLink = Annotated[
+    Path | None, typer.Option(help="Make this path a link to the port, whose name varies.")
+]
+Duration = Annotated[float, typer.Option(min=0, help="Stop after so many seconds.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -37,6 +42,7 @@ def register(app: typer.Typer) -> None:
     board.command()(health)
     board.command()(selftest)
     board.command()(simulate)
+    board.command()(emulate)
     app.add_typer(board, name="board")
 
 
@@ -172,10 +178,8 @@ def simulate(
         str | None,
         typer.Argument(help="A scenario's name or file. By default, changeable weather."),
     ] = None,
-    link: Annotated[
-        Path | None, typer.Option(help="Make this path a link to the port, whose name varies.")
-    ] = None,
-    duration: Annotated[float, typer.Option(min=0, help="Stop after so many seconds.")] = math.inf,
+    link: PortLink = None,
+    duration: Duration = math.inf,
     as_json: Json = False,
     tcp: Annotated[
         int | None,
@@ -214,6 +218,38 @@ def simulate(
             print(f"In another terminal: duoboost monitor --port {link or port}")
         sys.stdout.flush()
         virtual_board.serve(board, line, lambda: board.time >= duration)
+
+
+def emulate(
+    board: Annotated[
+        str, typer.Option(help="The board file that says what is wired to its pins.")
+    ] = "pico",
+    link: PortLink = None,
+    duration: Duration = math.inf,
+    as_json: Json = False,
+) -> None:
+    """Serve an emulated Pico with bare MicroPython, to rehearse `flash` and `board selftest`."""
+    from duoboost_hil.boards.board_file import load_board
+    from duoboost_hil.emulator.firmware import PATIENCE_S
+    from duoboost_hil.emulator.pico import EmulatedPico
+
+    wiring = load_board(board)
+    if wiring.chip != "rp2040":
+        raise UserError(f"only the rp2040 is emulated, not the {wiring.chip}. Use --board pico.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), EmulatedPico() as pico, _linked(link, pico.port):
+        pico.wire(wiring.description())
+        if as_json:
+            print_json({"port": pico.port, "board": wiring.name})
+        else:
+            options = ["--board", board, "--port", str(link or pico.port)]
+            print(f"An emulated Pico is on {pico.port} until Ctrl-C, which discards its flash.")
+            flash = f"duoboost flash {shlex.join(options)} --patience {PATIENCE_S:g}"
+            print(printable(f"In another terminal: {flash}"))
+        sys.stdout.flush()
+        end = time.monotonic() + duration
+        while time.monotonic() < end:
+            pico.run(0.1)  # raises if the emulator has stopped
 
 
 @contextlib.contextmanager
