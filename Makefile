@@ -8,7 +8,7 @@ endif
 READY := .venv/ready
 STUBS := .venv/typings/ready
 
-.PHONY: demo test test-gate baseline test-install test-lengthy test-unattended lint bench mutation docs setup clean
+.PHONY: demo test test-gate baseline test-install test-lengthy test-unattended lint bench bench-long mutation docs setup clean
 
 demo: $(READY)
 	$(BIN)/duoboost hil run reference_steps reference_day input_steps --out out/demo
@@ -49,11 +49,11 @@ lint: $(READY) $(STUBS)
 	$(BIN)/pyright
 	$(BIN)/pyright -p firmware
 
-# `make bench ONLY="hil_speed sizing"` runs those modules of bench/ alone.
-bench: $(READY)
+# Both write docs/reference/results.md. `make bench ONLY="hil_speed wind"` runs those modules alone.
+bench bench-long: $(READY)
 	tools/require ngspice:ngspice libngspice.so.0:libngspice0 qemu-xtensa:qemu-user gcc:gcc
 	$(BIN)/python -m tools.compile_ahead
-	$(BIN)/python -m bench $(ONLY)
+	$(BIN)/python -m bench $(if $(filter bench-long,$@),--long) $(ONLY)
 
 mutation: $(READY)
 	$(BIN)/python -m tools.mutation $(ARGS)

@@ -1,4 +1,9 @@
-"""The firmware around the switching circuit: starts, steps, a short, and the model's peaks."""
+"""The firmware around the switching circuit: starts, steps, a short, and the model's peaks.
+
+The stage is the prototype's. The peaks are the MOSFET's: 70 A is allowed in a start with no load,
+and otherwise 100 A. Single pulses are also compared for ten other stages, which vary the ESR,
+coupling, snubber, turns, inductance and frequency.
+"""
 
 import dataclasses
 import itertools

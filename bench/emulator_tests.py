@@ -1,9 +1,9 @@
-"""The emulator's tests that are too long for CI."""
+"""The emulator's tests that are too long for CI, and are marked `thorough`."""
 
 import subprocess
 import sys
 
 
 def main() -> bool:
-    command = [sys.executable, "-m", "pytest", "-m", "thorough", "-n", "2", "tests/emulator"]
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "thorough", "-n", "2", "tests/emulator"]
     return not subprocess.run(command).returncode

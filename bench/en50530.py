@@ -1,4 +1,9 @@
-"""Static and dynamic MPPT efficiency on the profiles of EN 50530, with the cells at 25 °C."""
+"""Static and dynamic MPPT efficiency on the profiles of EN 50530, with the cells at 25 °C.
+
+The profiles are from secondary sources, with irradiance for the share of rated power, so this is
+no certified test. It runs at the slow rate with the sensors' usual errors, into a load that takes
+all that is offered. The baseline is textbook P&O, with steps of 0.3 V.
+"""
 
 from bench._tracking import METHODS, heading, row
 from duoboost_hil.running import standard_set

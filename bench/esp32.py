@@ -1,4 +1,8 @@
-"""The ESP32 with no chip: its tick's instructions under qemu, and the bus on the register model."""
+"""The ESP32 with no chip: its tick's instructions under qemu, and the bus on the register model.
+
+The bus carries 100 W, at Kp 9.1 and Ki 1.7. The times of a conversion and of a garbage collection
+are estimates, which docs/understanding/esp32.md lists.
+"""
 
 from tests.firmware.esp32 import xtensa
 from tests.firmware.esp32.board import BOARDS, COLLECTION_MICROS, Board

@@ -1,4 +1,10 @@
-"""The firmware on the emulated RP2040, in its cycles: fast loop, trips, slow loop and heap."""
+"""The firmware on the emulated RP2040, in its cycles: fast loop, trips, slow loop and heap.
+
+The chip runs at 125 MHz with its flash cache, so a period at 18 kHz is 6944 cycles. Both inputs
+track under an overload. The interrupt may take 25% of a period, or 50% with a capture armed, and a
+trip two periods; 90 kB of heap must be free. Each translation of the control law comes from the one
+source, and is checked against it. The float one keeps its scaling, which slows it somewhat.
+"""
 
 import struct
 import tomllib

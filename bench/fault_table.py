@@ -1,4 +1,10 @@
-"""Every sensor against every kind of fault, from power-up and later, on four plants."""
+"""Every sensor against every kind of fault, from power-up and later, on four plants.
+
+Each of the nine sensors is broken in nine ways, mildly and grossly, and each of the multiplexer's
+lines sticks. A case passes when the bus stays under 220 V, and both inputs under 15 A and 46 V. The
+firmware must also raise a fault about that sensor or its quantity, or else hold ±5% and lose under
+3% of the power.
+"""
 
 import functools
 import itertools

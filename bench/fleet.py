@@ -1,4 +1,8 @@
-"""Seeded, healthy plants at both rates: no fault, no starved pump, and the same water."""
+"""Seeded, healthy plants at both rates: no fault, no starved pump, and the same water.
+
+Each runs for two minutes. They differ in panel, rotor, capacitors, pump, drive, battery and its
+errors, chip, noise and weather. A pump is starved if it gets under 85% of what was on offer to it.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 

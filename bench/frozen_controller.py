@@ -1,4 +1,8 @@
-"""The highest bus when the controller freezes or resets during a step of its load or input."""
+"""The highest bus when the controller freezes or resets during a step of its load or input.
+
+Each fault lasts 1 ms to 2 s, and begins from 2.5 ms before the step to 20 ms after. The gate guards
+are at their highest levels, and nothing in the plant breaks down.
+"""
 
 import itertools
 from typing import Any

@@ -1,4 +1,8 @@
-"""How fast a HIL run goes, against real time and ngspice, and its memory."""
+"""How fast a HIL run goes, against real time and ngspice, and its memory.
+
+Times are of CPU, once compiled. The fast rate's is the median of 15 runs of 30 s, and depends on
+the computer. ngspice runs the same stage and PI through 20 ms of input steps, scaled to a second.
+"""
 
 import contextlib
 import os
@@ -62,7 +66,7 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, usual)
 
 
-def _report(text: str, met: bool) -> bool:
+def report(text: str, met: bool) -> bool:
     print(f"{text}{'' if met else '  SHORT'}", flush=True)
     return met
 
@@ -83,9 +87,9 @@ def _python_target() -> list[bool]:
     ahead = theirs / SPICE_SECONDS / ours
     speed = f"{1 / ours:.0f} times real time, from {1 / max(runs):.0f} to {1 / min(runs):.0f}"
     return [
-        _report(f"python, input steps: {speed} (target 40)", ours <= 1 / 40),
-        _report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
-        _report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
+        report(f"python, input steps: {speed} (target 40)", ours <= 1 / 40),
+        report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
+        report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
     ]
 
 
@@ -105,7 +109,7 @@ def _peak_megabytes(duration: float, folder: Path) -> float:
 def _memory() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         short, long = (_peak_megabytes(duration, Path(folder)) for duration in (20, 200))
-    return _report(
+    return report(
         f"peak memory: {short:.0f} MB for 20 s, {long:.0f} MB for 200 s (target: within 10%)",
         long <= 1.1 * short,
     )

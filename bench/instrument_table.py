@@ -2,6 +2,9 @@
 
 Each fault is put where it can do harm: on a hot day with the fan dead, before the membrane tears,
 or in a night on the battery. The plant is the village's, with every instrument fitted.
+
+Healthy plants then run for two hours, in steady or changing weather, with each kind of gauge or no
+battery, and on either chip. None may raise a fault.
 """
 
 import functools

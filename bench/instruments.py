@@ -1,4 +1,8 @@
-"""The village plant with a divert valve and a torn membrane, and with its gauge by voltage."""
+"""The village plant with a divert valve and a torn membrane, and with its gauge by voltage.
+
+The days are two of measured weather, with and without a battery. In the week, the cells have 10%
+less capacity than the firmware is told, and 25% more resistance than is typical.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any

@@ -1,4 +1,8 @@
-"""The same seeded plants with and without what the firmware learns."""
+"""The same seeded plants with and without what the firmware learns.
+
+The turbines have the right settings, and a fifth to five times the default inertia; the worse of
+two hours counts. For the battery's threshold, the charge that is left is counted as water.
+"""
 
 import contextlib
 import dataclasses

@@ -1,4 +1,9 @@
-"""The reference stage under the firmware, by the model and by the switching circuit."""
+"""The reference stage under the firmware, by the model and by the switching circuit.
+
+The MOSFET's limits are 100 A and 80 V, and in a short its ratings. The bus must hold ±2% at the
+published gains, and ±0.5% when tuned, with calibrated sensors. Efficiency counts conduction,
+turn-off, the core, the snubber and the capacitors' ESR, but not the diodes' recovery or gate drive.
+"""
 
 import itertools
 from collections.abc import Mapping

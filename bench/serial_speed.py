@@ -1,4 +1,9 @@
-"""The serial targets' fast ticks, against a bare echo's round trips on the same kind of link."""
+"""The serial targets' fast ticks, against a bare echo's round trips on the same kind of link.
+
+The echo is a MicroPython loop that returns a frame's worth of bytes through pyserial. The figure is
+the median ratio of 15 turns each, and moves by up to 8 points between runs. The emulated Pico is
+sent a recorded scenario without the plant, which would add under 1%.
+"""
 
 import contextlib
 import statistics

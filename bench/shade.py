@@ -1,4 +1,9 @@
-"""Holding a shaded panel's highest peak, and what the search for it costs."""
+"""Holding a shaded panel's highest peak, and what the search for it costs.
+
+Each pattern dims one or two thirds of the panel to 10-100%, in 200-1000 W/m², and arrives over 0.1,
+2 or 20 s. The peak is held if the energy in its second minute is within 2% of the peak's. For the
+pump, the patterns leave enough for its least load.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""The stage's model against ngspice, for seeded stages from all of the accepted ranges."""
+"""The stage's model against ngspice, for seeded stages from all of the accepted ranges.
+
+Every value is log-uniform over its range. Each stage is taken settled at up to 100 W, with pulses
+that its comparator does not end, and in a first pulse into an empty bus. A current under 10 mA is
+compared against 10 mA. The energy balance is that of a HIL run through a start and input steps.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 

@@ -1,4 +1,7 @@
-"""`duoboost tune`: how long it takes, and how near its predictions are to firmware and ngspice."""
+"""`duoboost tune`: how long it takes, and how near its predictions are to firmware and ngspice.
+
+The plant is the `bench` preset. Times are the CPU's for the whole process, once compiled.
+"""
 
 import json
 import math

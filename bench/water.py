@@ -2,6 +2,10 @@
 
 The ideal plant is told each second what the sources could put on the bus at their maximum. It has
 the same stages, bleeders and battery, and no delays, ramps, rests or hysteresis.
+
+The weather is one-minute records of an NREL MIDC station and of DTU's at Lyngby, from the folder
+`DUOBOOST_DATA`. The runs are at the slow rate, with sensor errors and the battery half full. For
+modular trains, the starts are the whole plant's.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,11 @@
 
 Each run begins with a cold start, so that it includes the cost of learning. The firmware is always
 told of the default turbine. In the hours of made wind, the real one differs as each row says.
+
+Each such hour has Kaimal turbulence of 15%. The ideal controller has the true rotor speed and the
+best curve, chosen in hindsight. Measured wind is DTU's at Lyngby on the windiest days of April
+2024, with 20% turbulence added. It is given as a share of the power at the best speed for every
+instant, which no rotor can follow, so the target is to come within two points of the ideal.
 """
 
 import dataclasses

@@ -11,4 +11,4 @@ test-emulator: emulator
 	tools/require qemu-xtensa:qemu-user
 	$(BIN)/pytest -m "emulator and not thorough" -n 2 --dist worksteal tests/emulator
 
-bench: emulator
+bench bench-long: emulator
