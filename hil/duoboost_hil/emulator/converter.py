@@ -14,6 +14,7 @@ from duoboost_hil.boards.board_file import load_board
 from duoboost_hil.client.remote import Remote
 from duoboost_hil.client.setting_values import to_firmware
 from duoboost_hil.emulator.firmware import connect
+from duoboost_hil.emulator.lines import FarEnds
 from duoboost_hil.emulator.pico import CLOCK_HZ, EmulatedPico, InterruptRecord
 from duoboost_io.errors import UserError
 
@@ -90,6 +91,8 @@ class EmulatedConverter:
         frequency = float(firmware_settings(scenario)["pwm_frequency"])
         self.period = CLOCK_HZ // frequency / CLOCK_HZ
         pico.connect_plant(self._advance, frequency, self._rig.readings.tolist())
+        if links := self.wiring.get("links"):
+            pico.connect_lines(links, FarEnds(links, self._rig.wires().step))
 
     def _advance(self, outputs: np.ndarray) -> np.ndarray:
         self._rig.advance(outputs.tolist())

@@ -1,5 +1,6 @@
 """The emulator's process, seen from Python: a serial port, and instruments on the chip's pins."""
 
+import contextlib
 import json
 import os
 import socket
@@ -13,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from duoboost_hil.emulator import parts
+from duoboost_hil.emulator import lines, parts
 from duoboost_io.errors import UserError
 
 __all__ = ["CLOCK_HZ", "EmulatedPico", "InterruptRecord", "PinRecord"]
@@ -65,9 +66,11 @@ class EmulatedPico:
         self.port = os.ttyname(self._pty)
         self._control, control = socket.socketpair()
         self._plant_pipe, plant = socket.socketpair()
+        self._lines_pipe, far_ends = socket.socketpair()
         os.set_blocking(chip_end, False)
         control.setblocking(False)
         pipes = {"pty": chip_end, "control": control.detach(), "plant": plant.detach()}
+        pipes["lines"] = far_ends.detach()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             [node, BRIDGE, json.dumps(files | pipes, default=str)],
@@ -82,6 +85,7 @@ class EmulatedPico:
         self._plant: Plant | None = None
         self._plant_error: Exception | None = None
         threading.Thread(target=self._serve_plant, daemon=True).start()
+        threading.Thread(target=self._serve_lines, daemon=True).start()
 
     def __enter__(self) -> Self:
         return self
@@ -121,6 +125,10 @@ class EmulatedPico:
                     pipe.sendall(np.asarray(readings, np.int32).tobytes())
             except Exception as error:
                 self._plant_error = error
+
+    def _serve_lines(self) -> None:
+        with contextlib.suppress(ConnectionError):
+            lines.serve(self._lines_pipe, lambda: self._far_ends)
 
     @property
     def time(self) -> float:
@@ -213,6 +221,11 @@ class EmulatedPico:
         """From the chip's next ADC reading on, step a plant in each PWM period."""
         self._plant = plant
         self._ask("plant", period=CLOCK_HZ // frequency / CLOCK_HZ, readings=readings)
+
+    def connect_lines(self, links: Mapping[str, Any], far_ends: lines.FarEnds) -> None:
+        """Put devices on the UARTs that a board's description names."""
+        self._far_ends = far_ends
+        self._ask("lines", links=links)
 
     def set_defects(self, **defects: object) -> None:
         """Give the wired board these defects, and no others. docs/testing/emulator.md has them."""

@@ -9,8 +9,8 @@ from duoboost.control.safety.alarms import Alarms
 
 _LIVE_ZERO = 85  # per cent of the 4 mA level: a 4-20 mA loop that gives less is open
 _TRIP_READINGS = 2  # debounce: in a row at the limit
-# Cold and fouling raise a piston pump's pressure. From the first of these per cents of the limit, an
-# integral controller limits the speed, to hold the second.
+# Cold and fouling raise a piston pump's pressure. From the first of these per cents of the limit,
+# an integral controller limits the speed, to hold the second.
 _WATCHED, _HELD = 55, 94
 _GAIN = (
     80  # per mille of speed in a reading, for an error of the whole limit. The pressure lags 1 s

@@ -49,7 +49,7 @@ class Links:
     def __init__(
         self, readings: Readings, alarms: Alarms, load: LoadManager, fitted: dict, ports: "Any"
     ) -> None:
-        """`fitted` is the board's description of them, and `ports` the battery's and the drive's."""
+        """`fitted` describes them as board.json does, and `ports` are the two lines."""
         self.monitor: BatteryMonitor | None = None
         self.drive: Drive | None = None
         if "battery" in fitted:

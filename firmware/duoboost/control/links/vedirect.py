@@ -1,7 +1,7 @@
 """Victron's VE.Direct text protocol, at 19200 baud.
 
-A block is fields of CR, LF, a label, a tab and a value. The last is `Checksum`, whose one byte makes
-the block's sum 0 modulo 256. So weak a sum is not enough, and a block must also keep that grammar.
+A block is fields of CR, LF, a label, a tab and a value. The last is `Checksum`, whose one byte
+makes the block's sum 0 modulo 256. That check is weak, so a block must also keep the grammar.
 A HEX message, from a colon to LF, may come anywhere but in that byte, and is outside the sum.
 """
 

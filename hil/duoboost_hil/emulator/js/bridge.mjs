@@ -1,6 +1,7 @@
 // Runs the emulated Pico. Its USB port is a pty; commands and their answers are lines of JSON.
 import { readFileSync, readSync, writeFileSync, writeSync } from 'node:fs';
 import { options } from './library.mjs';
+import { Lines } from './lines.mjs';
 import { Pico } from './pico.mjs';
 import { Wiring } from './wiring.mjs';
 
@@ -44,6 +45,11 @@ const commands = {
     pico.wiring.attach(pico.mcu);
   },
   plant: ({ period, readings }) => pico.wiring.connectPlant(period * 1e9, readings),
+  lines: ({ links }) => {
+    pico.lines?.alarm.cancel();
+    pico.lines = new Lines(links, options.lines);
+    pico.lines.attach(pico.mcu);
+  },
   defects: ({ defects }) => {
     pico.wiring.defects = defects;
     pico.flash.locked = Boolean(defects.locked_flash);

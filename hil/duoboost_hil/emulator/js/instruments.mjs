@@ -1,7 +1,8 @@
-// An ADS1115 on two pins, bit by bit as its data sheet has it, and a flow meter's pulses.
+// An ADS1115 and a TMP102 on two pins, bit by bit as their data sheets have it, and a flow meter's pulses.
 import { GPIOPinState } from './library.mjs';
 
 const ADDRESS = 0x48;
+const TMP102 = 0x49;
 const POWER_UP_CONFIG = 0x8583;
 const SAMPLES_A_SECOND = [8, 16, 32, 64, 128, 250, 475, 860];
 const FULL_SCALE_VOLTS = [6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256];
@@ -10,6 +11,7 @@ const SLOW_CLOCK = 1.1; // the most by which its oscillator may be off
 export class Ads1115 {
   volts = [0, 0, 0, 0];
   answers = true;
+  sixteenths = null; // of a °C, from the TMP102. Only its first register is modelled
   #registers = [0, POWER_UP_CONFIG, 0x8000, 0x7fff];
   #pointer = 0;
   #doneAt = null;
@@ -58,18 +60,21 @@ export class Ads1115 {
 
   #drive() {
     const bytes = this.#bytes;
-    if (this.#bit === 8 && !bytes.length && !(this.answers && this.#shift >> 1 === ADDRESS)) {
+    const address = (bytes[0] ?? this.#shift) >> 1;
+    const present = address === TMP102 ? this.sixteenths !== null : this.answers && address === ADDRESS;
+    if (this.#bit === 8 && !bytes.length && !present) {
       this.#bytes = null;
     } else if (this.#reading) {
       if (bytes.length === 1 && this.#bit === 0) this.#finishConversion();
       const place = (bytes.length % 2 ? 15 : 7) - this.#bit;
-      this.#pulling = this.#bit < 8 && !((this.#registers[this.#pointer] >> place) & 1);
+      const word = address === TMP102 ? this.sixteenths << 4 : this.#registers[this.#pointer];
+      this.#pulling = this.#bit < 8 && !((word >> place) & 1);
     } else this.#pulling = this.#bit === 8;
   }
 
   #write() {
     const [address, pointer, high, low] = this.#bytes;
-    if (address & 1 || pointer === undefined) return;
+    if (address !== ADDRESS << 1 || pointer === undefined) return;
     this.#pointer = pointer & 3;
     if (low === undefined || this.#pointer !== 1) return;
     this.#finishConversion();

@@ -19,6 +19,7 @@ export class Pico {
   meter = new InterruptMeter(this.now);
   latches = new LatchMeter();
   wiring = null;
+  lines = null;
   resets = []; // "power", "watchdog" or "software"
   highInWrites = new Set(); // pins that were high at some moment of a flash write
   asleepNanos = 0;
@@ -69,6 +70,7 @@ export class Pico {
       this.reset(watchdog.reason === 1 ? 'watchdog' : 'software');
     };
     this.wiring?.attach(mcu);
+    this.lines?.attach(mcu);
     mcu.onBreak = (code) => {
       if (this.flash.trap(mcu, code, this.cache)) return;
       throw new Error(`the chip stopped at a breakpoint near 0x${mcu.core.PC.toString(16)}`);

@@ -24,6 +24,8 @@ function noisyOffset() {
   };
 }
 
+const FEED_UNREAD = 0xc000 - 2048;
+
 export function readOffset(adc) {
   const idle = noisyOffset();
   const { onADCRead } = adc;
@@ -133,8 +135,9 @@ export class Wiring {
   // The word of slow inputs, as firmware/duoboost/control/readings.py lays it out.
   #driveInstruments(word) {
     const { ads1115 } = this;
-    ads1115.answers = word >> 14 > 0;
-    if (ads1115.answers) ads1115.volts[(word >> 12) & 3] = ((word >> 14) - 1) / 8000;
+    const code = word >> 14;
+    if (code >= FEED_UNREAD) ads1115.sixteenths = code > FEED_UNREAD ? code - FEED_UNREAD - 2048 : null;
+    else if ((ads1115.answers = code > 0)) ads1115.volts[(word >> 12) & 3] = (code - 1) / 8000;
     const pin = this.plan.instruments.flow_meter;
     for (; pin !== undefined && this.#pulses !== ((word >> 2) & 1023); this.#pulses = (this.#pulses + 1) & 1023) {
       pulse(this.mcu, pin);
