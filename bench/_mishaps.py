@@ -20,6 +20,10 @@ OF_THE_PLANT = (
     ("feed_pressure_low", "chatters"),
     ("tank_full", "chatters"),
 )
+OF_THE_LINKS = (
+    *((signal, kind) for signal in ("battery_link", "drive_link") for kind in ("off", "corrupted")),
+    *(("battery_link", "stuck"), ("battery_link", "zero"), ("drive", "undervoltage")),
+)
 _BUS = preset("village").bus
 _SCALES = full_scales(Sensors(), _BUS.pv_stages, _BUS.wind_stages)
 _BENCH_SCALES = full_scales(Sensors(), 1, 1)
@@ -43,17 +47,20 @@ def mishap(signal: str, kind: str, at: float, lasts: float, dice: random.Random)
     return Mishap(signal, kind, round(at, 1), round(round(at, 1) + lasts, 1), value)
 
 
-def month(seed: int) -> list[Mishap]:
+def month(seed: int, linked: bool = False) -> list[Mishap]:
     """One in each four hours. Each day has a reset, and each cell of the fault table comes once.
 
-    Their lengths are spread evenly over the decades, from a blink to half an hour.
+    Their lengths are spread evenly over the decades, from a blink to half an hour. With
+    `linked`, each day also has a fault of a serial link, in place of one of the plant's.
     """
     dice = random.Random(seed)
-    deck = [*CELLS, *OF_THE_PLANT * DAYS][: DAYS * (A_DAY - 1)]
+    each_day = A_DAY - 1 - linked
+    deck = [*CELLS, *OF_THE_PLANT * DAYS][: DAYS * each_day]
     dice.shuffle(deck)
     found, slot = [], DAY / A_DAY
     for day in range(DAYS):
-        kinds = [RESET, *(deck.pop() for _ in range(A_DAY - 1))]
+        kinds = [RESET, *(deck.pop() for _ in range(each_day))]
+        kinds += [OF_THE_LINKS[day % len(OF_THE_LINKS)]] * linked
         dice.shuffle(kinds)
         for place, (signal, kind) in enumerate(kinds):
             lasts = math.exp(dice.uniform(math.log(SHORTEST), math.log(LONGEST)))

@@ -2,8 +2,9 @@
 
 It is compared with the same days undisturbed. Its record is compared with what the plant did,
 and is judged on a run with the resets alone, since nothing can be counted through a broken sensor.
+The month is then run again with a JBD BMS and an INVT drive, and their links' faults too.
 
-    python -m bench.unattended [--days FIRST LAST] [--released] [--short]
+    python -m bench.unattended [--days FIRST LAST] [--released | --linked] [--short]
 """
 
 import argparse
@@ -32,6 +33,7 @@ SEED, FIRST_SOC = 1, 0.3
 TARGET, FLOOR, RECORD_ERROR = 0.95, 0.2, 0.02
 RECORD_SPAN = 7 * DAY  # in less, one reset can cost 2%
 FLOW_METER = {"instruments": {"flow_pulses": 450}}
+LINKS = {"battery": {"gauge": "jbd"}, "ro": {"drive": "invt"}}
 LONGEST_STOP = faults.LONGEST_WAIT_S
 SETTLING = 1.0  # s after a fault, for which the bus may still be out of its band
 GREENSBORO = {"file": "pvlib:723170TYA.CSV"}
@@ -43,12 +45,13 @@ class Period:
     weather: dict[str, Any]
     start: float  # s into the month
     span: float
+    linked: bool = False
 
     def mishaps(self) -> list[Mishap]:
         start = self.start
         return [
             dataclasses.replace(each, at=each.at - start, until=each.until - start)
-            for each in _mishaps.month(SEED)
+            for each in _mishaps.month(SEED, self.linked)
             if start <= each.at and each.until < start + self.span
         ]
 
@@ -58,7 +61,7 @@ class Period:
         days = {"start": f"{year}04-{day + 1:02} {hour:02}:00", "span": self.span}
         broken, inputs = _mishaps.tables(mishaps)
         table = {"preset": "village", "rate": "slow", "weather": self.weather | days}
-        table["plant"] = FLOW_METER
+        table["plant"] = FLOW_METER | (LINKS if self.linked else {})
         table |= {"fault": broken, "inputs": inputs | {"battery_soc": FIRST_SOC}}
         return parse_scenario(table, "unattended", DATA / "weather")
 
@@ -140,6 +143,7 @@ def judge(period: Period, released: bool = False) -> bool:
     record = restarted[0].record if restarted else {}
     print(
         f"Simulation at the slow rate: {period.span / DAY:.3g} days of {period.weather['file']}, "
+        f"{'with serial links, ' * period.linked}"
         f"with {len(mishaps)} faults, of which {len(resets)} are resets.\n"
         f"  water: {found.water:.1f} m³, {found.water / sound.water:.1%} of the same days "
         f"undisturbed (target {TARGET:.0%})\n"
@@ -166,7 +170,7 @@ def days(first: int, last: int) -> Period:
 
 
 def main() -> bool:
-    return judge(days(1, DAYS))
+    return all([judge(dataclasses.replace(days(1, DAYS), linked=x)) for x in (False, True)])
 
 
 if __name__ == "__main__":
@@ -175,6 +179,7 @@ if __name__ == "__main__":
     parser.add_argument("--days", type=int, nargs=2, choices=every, default=(1, DAYS), metavar="N")
     parser.add_argument("--released", action="store_true", help="run the first release's firmware")
     parser.add_argument("--short", action="store_true", help="one day's light, on pvlib's weather")
+    parser.add_argument("--linked", action="store_true", help="with a BMS and a Modbus drive")
     given = parser.parse_args()
     chosen = Period(GREENSBORO, 8 * 3600, 12 * 3600) if given.short else days(*sorted(given.days))
-    sys.exit(0 if judge(chosen, given.released) else 1)
+    sys.exit(0 if judge(dataclasses.replace(chosen, linked=given.linked), given.released) else 1)

@@ -23,6 +23,7 @@ _PATIENCE = 2  # ticks for a reply
 # With no value read. A write does not count, since an adapter's echo of one looks like its reply.
 _LOST_TICKS = 4000 // TICK_MS
 _BOOT_TICKS = 8000 // TICK_MS  # from when the bus comes up, since the drive lives on it
+_RETRY_TICKS = 120_000 // TICK_MS  # at night, until the bus is raised to look for it again
 _READ_BYTES = 64
 
 
@@ -36,13 +37,13 @@ class Drive:
         self._buffer = bytearray(_READ_BYTES)
         self._values: dict[str, int] = {key: -1 for key in _READS}
         self._asked = ""  # the key of the last request
-        self._turn = self._read = self._waited = self._silent = self._code = 0
+        self._turn = self._read = self._waited = self._silent = self._lost = self._code = 0
         self._heard = self._running = self._owes_reset = False
         self._owes_command = True
 
     def listen(self) -> None:
         """Call it before the load manager, which must know of a fault in the same tick."""
-        buffer, alarms, follower = self._buffer, self._alarms, self._load.follower
+        buffer, alarms = self._buffer, self._alarms
         count = min(self._port.any(), _READ_BYTES)
         for place in range(self._port.readinto(buffer, count) or 0 if count else 0):
             value = self._master.take(buffer[place])
@@ -51,23 +52,29 @@ class Drive:
                 if value != REFUSED:
                     self._take(self._asked, value)
 
-        self._silent = min(self._silent + 1, 2 * _BOOT_TICKS)
-        if self._silent > _LOST_TICKS and self._heard:
-            self._heard = False
-            for key in _READS:
-                self._values[key] = -1
-            if follower.running:
-                self._silent = _BOOT_TICKS + 1
-        if not (self._heard or follower.running) and follower.sag(self._readings) > 0:
-            self._silent = 0  # it has no power
-        if self._silent > _BOOT_TICKS:
-            alarms.report(faults.DRIVE_LINK)
+        self._watch_silence()
         if self.waits_for:
             self._report(faults.DRIVE_FAULT, self.waits_for)
         elif self._code and not alarms.holds(faults.DRIVE_TRIPPED):
             self._code, self._owes_reset = 0, True
         if self._table["by_link"]:
             self._need_battery()
+
+    def _watch_silence(self) -> None:
+        follower = self._load.follower
+        self._silent = min(self._silent + 1, _BOOT_TICKS)
+        lost = self._silent >= (_LOST_TICKS if self._heard else _BOOT_TICKS)
+        if lost and self._heard:
+            self._heard = False
+            for key in _READS:
+                self._values[key] = -1
+        if not follower.running and follower.sag(self._readings) > 0:  # it has no power
+            self._silent = self._silent if self._heard else 0
+        elif lost:
+            self._lost = _RETRY_TICKS
+        if self._lost:
+            self._lost -= 1
+            self._alarms.report(faults.DRIVE_LINK)
 
     def _need_battery(self) -> None:
         """The link is too slow to shed the pump in a cloud, so only a battery may stand in."""
@@ -83,7 +90,7 @@ class Drive:
             self._owes_command = self._running != (key == "run")
         elif key != "speed":
             before, self._values[key] = self._values[key], value
-            self._silent, self._heard = 0, True
+            self._silent, self._lost, self._heard = 0, 0, True
             if key == "status":
                 self._owes_command = self._owes_command or self._runs() != self._running
             elif key == "fault" and not self._owes_reset:

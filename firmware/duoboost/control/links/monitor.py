@@ -100,8 +100,8 @@ class BatteryMonitor:
         """The pump's draw is known only roughly, so the monitor's own power counts if it fits."""
         readings = self._readings
         load = self._load.follower.expected(readings)
-        taken, slack = readings.output_milliwatts // self._watts - load, load // 4 + 10
-        least, most = taken - slack, taken + slack
+        taken = readings.output_milliwatts // self._watts - load
+        least, most = taken - load // 3 - 10, taken + load // 5 + 10  # a cold feed takes more
         if not switches & BATTERY_CHARGE:
             least, most = min(least, 0), min(most, 0)
         if not switches & BATTERY_DISCHARGE or (readings.curtailed() and not self._on_bus):

@@ -49,7 +49,8 @@ class GaugeWatch:
         """
         charge = readings.battery_soc
         taken, slack = given - load, load // 6 + 10  # the pump's draw is known only roughly
-        charging = switches & BATTERY_CHARGE and taken > slack + _SURELY_CHARGING
+        # With a cold feed the pump draws up to a third more.
+        charging = switches & BATTERY_CHARGE and taken > 2 * slack + _SURELY_CHARGING
         full = spare and not charging  # it refuses spare power
         level = readings.cell_level if self._by_voltage else charge
         if level is None:

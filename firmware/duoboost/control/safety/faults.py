@@ -206,7 +206,7 @@ FAULTS = (
         Fault(
             "drive_link",
             STOPS_PUMP,
-            10,
+            WHILE_PRESENT,
             "The drive has power and does not answer. Check its breaker and its RS-485 cable.",
         ),
         Fault(
