@@ -34,6 +34,8 @@ baseline: $(READY)
 	$(BIN)/duoboost hil accept out/gate tests/baseline.toml
 
 test-lengthy: $(READY)
+	tools/require gcc:gcc avr-gcc:gcc-avr /usr/lib/avr/include:avr-libc \
+		/usr/share/arduino/hardware/arduino/avr:arduino-core-avr /usr/include/simavr:libsimavr-dev
 	$(BIN)/pytest -n auto --dist worksteal -m lengthy
 
 test-install: $(READY)

@@ -84,6 +84,7 @@ READINGS = {
         Signal("trips", "", _BITS),
     ),
 }
+DIAGNOSTIC = ("state", "fault", "pi_duty", "probe")  # the outputs that do not act on the plant
 OUTPUTS = {
     "fast": (
         *_each_input("{}_duty", "", _SHARE),

@@ -8,8 +8,7 @@ from duoboost_sim.columns import PLANT_UNITS
 __all__ = ["ANSWERED", "FAULTS", "SENT", "STATES", "UNITS"]
 
 FAULTS = faults.NAMES
-_TRACED = ("state", "fault", "pi_duty", "probe")  # the outputs that the plant's columns do not show
-FIRMWARE_UNITS = {each.name: each.unit for each in contract.OUTPUTS["fast"] if each.name in _TRACED}
+FIRMWARE_UNITS = {x.name: x.unit for x in contract.OUTPUTS["fast"] if x.name in contract.DIAGNOSTIC}
 UNITS = PLANT_UNITS | FIRMWARE_UNITS
 
 SENT = {rate: contract.names(signals) for rate, signals in contract.READINGS.items()}

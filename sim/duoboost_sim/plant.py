@@ -22,6 +22,7 @@ from duoboost_sim import (
     turbine,
 )
 from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.ro import RATED_CELSIUS
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage import StageModel
@@ -95,7 +96,7 @@ class Plant:
     load_connected: bool = True
     feed_ok: bool = True
     tank_held_full: bool = False
-    feed_celsius: float = ro.RATED_CELSIUS
+    feed_celsius: float = RATED_CELSIUS
     speed: float = 0.0  # the controller's outputs
     dump: float = 0.0
     switches: int = 0

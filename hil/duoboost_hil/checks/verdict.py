@@ -8,7 +8,7 @@ from typing import Literal
 from duoboost_hil.checks.events import Match
 from duoboost_hil.checks.limits import Band, seconds
 from duoboost_hil.checks.measures import SLACK, Balance, Columns, Measure, total
-from duoboost_hil.signals import FIRMWARE_UNITS
+from duoboost_hil.contract import DIAGNOSTIC
 
 Status = Literal["passed", "failed", "error", "unfinished", "not_applicable"]
 
@@ -32,7 +32,7 @@ class Check:
     def needs_duoboost(self) -> bool:
         """Whether it is about a signal that another controller does not have."""
         used = (*self.signals, *dict(self.when), *getattr(self.measure, "of", ()))
-        return any(signal in FIRMWARE_UNITS for signal in used)
+        return any(signal in DIAGNOSTIC for signal in used)
 
     @property
     def name(self) -> str:

@@ -29,7 +29,7 @@ def _cell(record: Any, path: str) -> Any:
     array = record.base.view(np.ndarray)
     for name in path.split("."):
         array = array[name]
-    return memoryview(np.atleast_1d(array))
+    return np.atleast_1d(array).data
 
 
 class _Line:

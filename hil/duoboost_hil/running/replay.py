@@ -74,7 +74,13 @@ def replay(
         if (block.sent.shape[1], block.answered.shape[1]) != (len(inputs), len(outputs)):
             raise UserError(f"{recording.path} is of another protocol version. Record it again.")
         answers = np.asarray(controller.exchange(block.sent)).reshape(block.answered.shape)
-        if (wrong := np.flatnonzero((answers != block.answered).any(axis=1))).size:
+        wrong = np.flatnonzero((answers != block.answered).any(axis=1))
+        if lines.difference and controller.traffic:
+            tick = lines.equal * controller.traffic.every + controller.traffic.every - 1
+            if not wrong.size or tick < ticks + wrong[0]:
+                time = float(block.time[tick - ticks])
+                return Replay(tick, Difference(tick, time, {}, *lines.difference))
+        if wrong.size:
             tick = int(wrong[0])
             words = np.flatnonzero(answers[tick] != block.answered[tick])
             difference = Difference(
@@ -85,10 +91,6 @@ def replay(
                 {outputs[word]: int(answers[tick, word]) for word in words},
             )
             return Replay(difference.tick, difference)
-        if lines.difference and controller.traffic:
-            tick = lines.equal * controller.traffic.every + controller.traffic.every - 1
-            time = float(block.time[tick - ticks])
-            return Replay(tick, Difference(tick, time, {}, *lines.difference))
         if controller.traffic:
             controller.traffic.take_log()
         ticks += len(answers)

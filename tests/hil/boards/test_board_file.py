@@ -32,7 +32,7 @@ def edited(folder, board, key, value):
 def test_the_checkout_s_boards_are_the_shipped_ones():
     assert shipped_boards() == {
         name: ROOT / f"boards/{name}.toml"
-        for name in ("esp32", "esp32-s3", "pico", "pico-311", "pico-48", "pico-w", "pico2")
+        for name in "esp32 esp32-s3 pico pico-311 pico-48 pico-links pico-w pico2".split()  # noqa: SIM905
     }
     assert load_board("ESP32_S3").chip == "esp32s3"
     with pytest.raises(UserError, match="Did you mean 'pico'"):

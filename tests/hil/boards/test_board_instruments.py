@@ -17,7 +17,8 @@ def with_every_option(tmp_path, name="pico", old="", new=""):
 @pytest.mark.parametrize("name", ["pico", "pico2"])
 def test_the_commented_lines_fit_together_and_give_the_settings(tmp_path, name):
     board = with_every_option(tmp_path, name)
-    assert board.description()["instruments"] == {"sda": 0, "scl": 3, "flow_meter": 1}
+    pins = {"sda": 0, "scl": 3, "flow_meter": 1}
+    assert board.description()["instruments"] == pins | {"feed_sensor": 1}
     wanted = {"conductivity_range": 2000, "conductivity_zero": 0.6, "conductivity_span": 2.4}
     wanted |= {"divert_valve": "yes", "flow_pulses": 450, "battery_voltage_gain": 21.787}
     assert wanted.items() <= board.settings.items()

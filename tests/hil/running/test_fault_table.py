@@ -1,4 +1,4 @@
-"""A case from power-up and a later one, of each cell. `make bench` runs them all."""
+"""A case from power-up and a later one, of each cell. `make bench-long` runs them all."""
 
 import random
 

@@ -1,4 +1,4 @@
-"""Readings that freeze, jump or blink. `make bench` runs every cell of the table."""
+"""Readings that freeze, jump or blink. `make bench-long` runs every cell of the table."""
 
 from pathlib import Path
 

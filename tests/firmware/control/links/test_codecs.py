@@ -73,7 +73,7 @@ def test_a_checksum_may_be_any_byte_and_an_unsynchronised_shunt_has_no_charge():
     codec, sums = codec_of("vedirect"), set()
     for tenths in range(3000):
         block = VeDirect._block(
-            (("PID", "0x204"), ("V", tenths), ("I", 1), ("X", "~" * (tenths % 9)))
+            (("PID", "0x204"), ("V", tenths), ("I", 1), ("X", "5" * (tenths % 29)))
         )
         sums.add(block[-1])
         assert list(decoded(codec, block)) == [(None, tenths, 1, None)]
