@@ -1,4 +1,4 @@
-"""The steps for the optional instruments, rehearsed."""
+"""The steps for the optional instruments and serial links, rehearsed."""
 
 import pytest
 
@@ -17,9 +17,9 @@ PLANT = {"instruments": FITTED, "battery": {"gauge": "lifepo4"}}
 def only_these_steps(monkeypatch):
     every = procedure.steps
 
-    def chosen(inputs, turbine, settings):
+    def chosen(inputs, turbine, *fitted):
         plain = {step.name for step in every(inputs, turbine, {})}
-        return [step for step in every(inputs, turbine, settings) if step.name not in plain]
+        return [step for step in every(inputs, turbine, *fitted) if step.name not in plain]
 
     monkeypatch.setattr(procedure, "steps", chosen)
 
@@ -52,3 +52,22 @@ def test_gains_that_are_off_are_measured_and_stored(tmp_path):
 )
 def test_it_stops_at_an_instrument_that_is_wrong(tmp_path, broken, step):
     assert rehearse(Wire(virtual_board([broken], plant=PLANT)), tmp_path).stopped_at == step
+
+
+@pytest.mark.parametrize(
+    ("drive", "broken", "step", "said"),
+    [
+        ({"drive": "invt"}, [], None, ""),
+        ({"drive": "delta"}, [], None, ""),
+        ({"drive": "invt", "drive_timeout": 0}, [], "drive_link", "time-out is off"),
+        ({"drive": "delta", "drive_timeout": 60}, [], "drive_link", "time-out is 60 s"),
+        ({"drive": "invt"}, [fault("battery_link", "off")], "battery_link", "does not answer"),
+    ],
+)
+def test_a_link_must_answer_and_a_drive_must_stop_when_it_is_lost(
+    tmp_path, drive, broken, step, said
+):
+    board = virtual_board(broken, plant={"battery": {"gauge": "jbd"}, "ro": drive})
+    outcome = rehearse(Wire(board), tmp_path)
+    assert (outcome.stopped_at or None) == step and said in outcome.problem
+    assert step or list(outcome.progress.done) == ["battery_link", "drive_link"]

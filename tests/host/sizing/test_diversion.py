@@ -43,3 +43,15 @@ def test_a_salty_well_makes_nothing_in_dim_light_and_a_poor_membrane_is_refused(
     assert whole > 2200
     with pytest.raises(UserError, match="all of it would be diverted"):
         litres(weather, tmp_path, "ro.rejection = 0.8")
+
+
+def test_a_cold_feed_makes_less_water_in_its_own_month_alone(weather, tmp_path):
+    def made(celsius):
+        return sum(litres(weather, tmp_path, f"sizing.load.feed_temperature = {celsius}"))
+
+    assert 0.55 * made(25) < made(10) < 0.9 * made(25)
+    assert made([25, 25, 25, 10] + [25] * 8) == made(10)  # the weather is April's
+    assert made([10, 10, 10, 25] + [10] * 8) == made(25)
+    for wrong, cause in ((68, "Give °C"), ([10, 20], "12"), (-5, "feed_temperature")):
+        with pytest.raises(UserError, match=cause):
+            made(wrong)
