@@ -60,6 +60,11 @@ def preset(name: str) -> PlantSpec:
     return PRESETS[name]
 
 
+def unchecked(spec: PlantSpec, keys: Keys) -> PlantSpec:
+    """`spec` with these values, and with what follows from them."""
+    return overridden(following.moved(spec, overridden(spec, keys), keys.table), keys)
+
+
 def override(spec: PlantSpec, table: Mapping[str, Any], where: str) -> PlantSpec:
     """`spec` with the values of a table such as {"stage": {"esr": 2.0}}."""
     keys = Keys(table, where)
@@ -72,7 +77,7 @@ def override(spec: PlantSpec, table: Mapping[str, Any], where: str) -> PlantSpec
     if turbine_fit.KEY in rotor:
         others = {key: value for key, value in rotor.items() if key != turbine_fit.KEY}
         keys = Keys({**table, "turbine": others}, where)
-    spec = overridden(following.moved(spec, overridden(spec, keys), table), keys)
+    spec = unchecked(spec, keys)
     if turbine_fit.KEY in rotor:
         fitted = turbine_fit.with_curve(base, spec.turbine, rotor, where)
         spec = dataclasses.replace(spec, turbine=fitted)

@@ -13,7 +13,7 @@ _METHOD = (
     "A score is the energy taken over the energy available, on the simulated prototype with its "
     "imperfect sensors, charging a battery that takes all of it. The static score has the European "
     "weights, and the others are plain means. No rotor can follow every gust, so 100% is out of "
-    "reach in wind. A tracker whose `sources` leaves out a kind has the built-in one's score there."
+    "reach in wind. On a source that a tracker leaves out, the built-in one runs and is scored."
 )
 
 

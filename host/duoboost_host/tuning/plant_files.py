@@ -6,7 +6,6 @@ from pathlib import Path
 import tomli_w
 
 from duoboost_io.keys import Keys
-from duoboost_io.parameters import overridden
 from duoboost_io.whole_file import write_whole
 from duoboost_sim import following, spec
 from duoboost_sim.spec import Bus, PlantSpec
@@ -27,11 +26,8 @@ def write_plant(path: Path, plant: PlantSpec) -> None:
     # First the keys that others follow, so that what follows from them need not be written.
     for keys in (following.LEADING, {part: whole[part] for part in spec.PARTS}):
         given = {part: table[part] for part in spec.PARTS if part in table}
-        base = spec.preset(plant.preset)
-        wanted = overridden(base, Keys(given, "the resulting plant"))
-        usual = dataclasses.asdict(
-            overridden(following.moved(base, wanted, given), Keys(given, ""))
-        )
+        changes = Keys(given, "the resulting plant")
+        usual = dataclasses.asdict(spec.unchecked(spec.preset(plant.preset), changes))
         for part, names in keys.items():
             for name in names:
                 if (value := whole[part][name]) != usual[part][name]:
