@@ -1,4 +1,4 @@
-"""Ordinary errors of sensors, drives and battery converters. `make bench-long` runs them for longer."""
+"""Ordinary errors of sensors, drives and battery converters. `make bench-long` runs more."""
 
 from pathlib import Path
 
