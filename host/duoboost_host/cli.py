@@ -11,13 +11,14 @@ import typer
 
 from duoboost import __version__
 from duoboost_host.commands.help_text import PlainHelp
+from duoboost_hil.client.light_install import lacking
 from duoboost_io.errors import UserError
 
 __all__ = ["main"]
 
 _COMMANDS = (
-    *("board", "commission", "config", "flash", "hil", "history", "monitor", "mqtt"),
-    *("size", "tune", "weather"),
+    *("board", "commission", "config", "dashboard", "flash", "hil", "history", "monitor"),
+    *("mqtt", "size", "tune", "weather"),
 )
 
 
@@ -66,6 +67,9 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except ModuleNotFoundError as error:
+        if lack := lacking(error):
+            print(f"error: this command needs {lack}", file=sys.stderr)
+            sys.exit(2)
         if not (error.name or "").startswith("duoboost."):
             raise
         cure = "Take it off PYTHONPATH, or merge this release's firmware/ folder into it."

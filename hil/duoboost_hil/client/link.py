@@ -19,6 +19,7 @@ __all__ = ["Link", "Refused", "open_port"]
 PATIENCE_S = 3.0
 _FIRST_WAIT_S = 0.05
 _MAX_UNSOLICITED = 10_000
+_MOST_READS = 16  # in one `drain`, so that a device that babbles cannot hold it
 _HEADER, _PAYLOAD = slice(6), slice(6, -4)
 
 
@@ -140,6 +141,16 @@ class Link:
             raise self._unplugged() from None
         received = self._decoder.feed(data)
         self.unsolicited.extend((kind, body) for kind, sequence, body in received if not sequence)
+
+    def drain(self) -> None:
+        """As `listen`, but return at once if nothing has arrived."""
+        try:
+            for _ in range(_MOST_READS):
+                if not self.port.in_waiting:
+                    return
+                self.listen()
+        except OSError:
+            raise self._unplugged() from None
 
     def _unplugged(self) -> UserError:
         if words := self.last_words():

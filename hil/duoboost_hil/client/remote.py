@@ -14,6 +14,7 @@ from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.record import set_date
 from duoboost_hil.client.setting_values import Value, natural, to_firmware
+from duoboost_hil.client.sharing import open_shared
 from duoboost_io.errors import UserError
 
 __all__ = ["Info", "LoggedFault", "Remote", "Status"]
@@ -208,12 +209,13 @@ class Remote:
 
 
 @contextmanager
-def connect(port: str | None) -> Iterator[Remote]:
+def connect(port: str | None, *, alone: bool = False) -> Iterator[Remote]:
     """The board on this port or with this serial number; by default, the only one attached.
 
-    It has no clock, so it is given the date for its record.
+    It has no clock, so it is given the date for its record. A program that holds the port shares
+    it, unless the board is wanted `alone`.
     """
-    with open_port(find_port(port)) as link:
+    with (open_port if alone else open_shared)(find_port(port)) as link:
         remote = Remote(link)
         remote.info()
         with suppress(Refused):  # by the first release

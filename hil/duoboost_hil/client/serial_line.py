@@ -15,6 +15,7 @@ from typing import Any
 
 import serial
 
+from duoboost_hil.client.holders import find_holder
 from duoboost_hil.client.ports import is_url, needs_no_dtr
 from duoboost_io.errors import UserError
 
@@ -34,6 +35,12 @@ _CAUSES = {
 
 def open_line(port: str, patience: float) -> serial.Serial:
     """A read or a write waits for `patience` seconds at most."""
+    if holder := find_holder(port):
+        holder.line.close()
+        raise UserError(
+            f"cannot open {port}: {holder.name} holds it, and this needs the board alone. "
+            "Stop that program first."
+        )
     try:
         line: Any = serial.serial_for_url(
             port, BAUD_RATE, timeout=patience, exclusive=True, do_not_open=True

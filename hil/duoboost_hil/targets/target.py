@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from duoboost_io.errors import UserError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from duoboost_hil.scenario import Fault
     from duoboost_hil.targets.tracker_file import TrackerFile
 
@@ -47,8 +47,10 @@ class Target(ABC):
         """Why the firmware dismissed `tracker` in this run, or ""."""
         return ""
 
-    def exchange(self, sent: np.ndarray) -> np.ndarray:
+    def exchange(self, sent: "np.ndarray") -> "np.ndarray":
         """The answer to one tick's words, or to each row of many."""
+        import numpy as np  # not before: `flash` imports this package on a light install
+
         rows = np.atleast_2d(np.asarray(sent, "<i4"))
         answers = np.array([np.frombuffer(self.answer(row.tobytes()), "<i4") for row in rows])
         return answers if np.ndim(sent) == 2 else answers[0]

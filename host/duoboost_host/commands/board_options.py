@@ -1,8 +1,9 @@
 """What the commands that talk to a board have in common."""
 
+from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -10,6 +11,8 @@ from duoboost_io.errors import UserError, suggestion
 
 if TYPE_CHECKING:
     from duoboost_sim.spec import PlantSpec
+
+_T = TypeVar("_T")
 
 Port = Annotated[
     str | None,
@@ -40,16 +43,25 @@ class Inputs(StrEnum):
         return ["pv", "wind"] if self is Inputs.both else [self.value]
 
 
-def _named_preset(name_or_path: str) -> "PlantSpec | None":
+def _look_up(name_or_path: str, presets: Callable[[], Mapping[str, _T]]) -> _T | None:
     """None where a file is meant. A file of that path wins over a preset of that name."""
     path = Path(name_or_path)
     if path.is_file() or path.suffix or path.name != name_or_path:
         return None
+    name, known = name_or_path.strip().lower(), presets()
+    if name in known:
+        return known[name]
+    raise UserError(f"there is no preset or file named {path.name!r}. {suggestion(name, known)}")
+
+
+def _plants() -> Mapping[str, "PlantSpec"]:
     from duoboost_sim.spec import PRESETS  # only now, since the simulator is slow to import
 
-    if (name := name_or_path.strip().lower()) in PRESETS:
-        return PRESETS[name]
-    raise UserError(f"there is no preset or file named {path.name!r}. {suggestion(name, PRESETS)}")
+    return PRESETS
+
+
+def _named_preset(name_or_path: str) -> "PlantSpec | None":
+    return _look_up(name_or_path, _plants)
 
 
 def load_plant(name_or_path: str) -> "PlantSpec":
@@ -71,8 +83,11 @@ def plant_table(name_or_path: str) -> dict[str, Any]:
 
 def load_settings(name_or_path: str) -> dict[str, float | str]:
     """Those of a settings file, or what a board needs for a preset's plant."""
+    from duoboost_hil.client.light_install import SIMULATOR, missing, preset_settings
     from duoboost_hil.client.settings_file import read_settings
 
+    if missing(*SIMULATOR):
+        return _look_up(name_or_path, preset_settings) or read_settings(name_or_path)
     if (plant := _named_preset(name_or_path)) is None:
         return read_settings(name_or_path)
     from duoboost_hil.scenario.commissioning import board_settings

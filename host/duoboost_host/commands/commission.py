@@ -61,7 +61,7 @@ def commission(
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with connect(port) as remote:
+        with connect(port, alone=True) as remote:
             if answers:  # Their voltages can be judged only now, by the board's bus.
                 levels = levels_for(remote.get() | dict(plan.settings))
                 plan = dataclasses.replace(plan, answers=read_answers(answers, levels))

@@ -1,14 +1,15 @@
 """`duoboost config`: a running board's settings and fault log."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from duoboost_hil.client.remote import LoggedFault, Remote, connect
+from duoboost_hil.client.remote import Remote, connect
 from duoboost_host.commands.board_options import Json, Port, load_settings, parse_assignments
+from duoboost_host.monitoring.history import fault_details
 from duoboost_host.reports.terminal import print_json, printable
 from duoboost_io.errors import UserError, suggestion
 
@@ -147,30 +148,6 @@ def export(
         print(format_settings(values), end="")
 
 
-def _span(seconds: int) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds} s"
-
-
-def _details(entry: LoggedFault) -> Iterator[str]:
-    if entry.first_ago is not None and entry.last_ago is not None:
-        first, last = _span(entry.first_ago), _span(entry.last_ago)
-        if entry.count > 1:
-            yield f"{entry.count} times, from {first} to {last} of running ago"
-        else:
-            yield f"once, {first} of running ago"
-    elif entry.count > 1:
-        yield f"{entry.count} times"
-    if entry.readings:
-        yield (
-            "bus {bus_voltage:.1f} V {output_current:.2f} A, PV {pv_voltage:.1f} V "
-            "{pv_current:.2f} A, wind {wind_voltage:.1f} V {wind_current:.2f} A, "
-            "pump {ro_speed:.0%}, battery {battery_soc:.0%}"
-        ).format_map(entry.readings)
-
-
 def faults(
     port: Port = None,
     clear: Annotated[
@@ -195,7 +172,7 @@ def faults(
         print(printable(f"Your own tracker failed: {tracker}."))
     for entry in log:
         print(f"{entry.seconds:>8} s after a start  {entry.name}: {entry.advice}")
-        for line in _details(entry):
+        for line in fault_details(entry):
             print(" " * 10 + line)
     if not log:
         print("The log is empty.")

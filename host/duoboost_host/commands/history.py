@@ -10,6 +10,7 @@ import typer
 
 from duoboost_hil.client.remote import connect
 from duoboost_host.commands.board_options import Json, Port
+from duoboost_hil.client.light_install import missing
 from duoboost_host.reports.terminal import print_json
 
 
@@ -32,7 +33,6 @@ def history(
     """Show a board's daily energy and water, and write them as CSV and as a report."""
     from duoboost_hil.client.record import read_days, read_totals, set_date
     from duoboost_host.monitoring import history as shown
-    from duoboost_host.monitoring.history_report import write_report
 
     with connect(port) as remote:
         board, totals = remote.info().board, read_totals(remote.link)
@@ -53,9 +53,16 @@ def history(
         print(shown.as_text(rows[-days:], totals.lifetime))
     out.mkdir(parents=True, exist_ok=True)
     shown.write_csv(out / "history.csv", rows)
-    write_report(out / "report.html", board, rows, totals.lifetime)
+    written = [out / "history.csv"]
+    if lack := missing("plotly"):
+        print(f"There is no report.html: it needs {lack}", file=sys.stderr)
+    else:
+        from duoboost_host.monitoring.history_report import write_report
+
+        written.append(out / "report.html")
+        write_report(written[-1], board, rows, totals.lifetime)
     if not as_json:
-        print(f"Every day is in {out / 'history.csv'} and {out / 'report.html'}.")
+        print(f"Every day is in {' and '.join(map(str, written))}.")
 
 
 def _is_later(date: datetime.date | None) -> bool:

@@ -10,6 +10,7 @@ import typer
 
 from duoboost_hil.client.remote import connect
 from duoboost_host.commands.board_options import Json, Port, parse_assignments
+from duoboost_hil.client.light_install import missing
 from duoboost_host.reports.terminal import print_json, progress_bar
 from duoboost_io.errors import UserError
 
@@ -78,6 +79,8 @@ def monitor(
             csv_files.check_writable(path)
     if capture and plot and capture.resolve() == plot.resolve():
         raise UserError("--plot and --capture name the same file. Give each its own.")
+    if plot and (lack := missing("plotly")):
+        raise UserError(f"--plot needs {lack}")
     # Being terminated must put settings back and finish files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # So must a hang-up, unless `nohup` has it ignored. Windows has none.

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from duoboost_hil.client.sharing import sharing_as
 from duoboost_host.commands.board_options import Port
 from duoboost_host.reports.terminal import printable
 from duoboost_io.errors import UserError
@@ -61,5 +62,5 @@ def mqtt(
         print(printable(sentence), file=sys.stderr, flush=True)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), sharing_as("duoboost mqtt"):
         Bridge(address, Topics(name, discovery_prefix), interval, allow_commands, say).run(port)

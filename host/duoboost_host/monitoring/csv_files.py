@@ -1,6 +1,7 @@
 """The CSV files that `monitor` writes. docs/building/monitor.md describes their columns."""
 
 import csv
+import io
 import itertools
 import re
 import sys
@@ -68,11 +69,17 @@ def write_capture(
     path: Path, about: Mapping[str, object], columns: Mapping[str, Sequence[float]]
 ) -> None:
     with create(path) as file:
-        file.write(f"# duoboost capture version {CAPTURE_VERSION}\n")
-        for name, value in about.items():
-            # With no separator in it, the line stays one text cell in a spreadsheet.
-            plain = re.sub(r"[^\w.<> -]", "_", str(value), flags=re.ASCII)
-            file.write(f"# {name} = {plain}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
+        file.write(format_capture(about, columns))
+
+
+def format_capture(about: Mapping[str, object], columns: Mapping[str, Sequence[float]]) -> str:
+    text = io.StringIO()
+    text.write(f"# duoboost capture version {CAPTURE_VERSION}\n")
+    for name, value in about.items():
+        # With no separator in it, the line stays one text cell in a spreadsheet.
+        plain = re.sub(r"[^\w.<> -]", "_", str(value), flags=re.ASCII)
+        text.write(f"# {name} = {plain}\n")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
+    return text.getvalue()

@@ -1,13 +1,14 @@
-"""A board's record as a table, a CSV file and a page."""
+"""A board's days and its fault log, as text and as CSV."""
 
 import csv
 import dataclasses
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from duoboost_hil.client.record import Day, Sums
+from duoboost_hil.client.remote import LoggedFault
 from duoboost_host.monitoring.csv_files import set_aside
 from duoboost_io.whole_file import write_whole
 
@@ -58,15 +59,44 @@ def as_text(days: Sequence[Day], lifetime: Sums) -> str:
     return "\n".join(lines + [ESTIMATED] * bool(lifetime.estimated_litres))
 
 
-def write_csv(path: Path, days: Sequence[Day]) -> None:
-    """An earlier file is kept if it has a finished day that the board no longer has."""
+def format_csv(days: Sequence[Day]) -> str:
     rows = [as_dict(day) | {"version": CSV_VERSION} for day in days]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
+    return text.getvalue()
+
+
+def write_csv(path: Path, days: Sequence[Day]) -> None:
+    """An earlier file is kept if it has a finished day that the board no longer has."""
+    text = format_csv(days)
     earlier = path.read_bytes().splitlines(keepends=True) if path.is_file() else []
-    grown = len(earlier) > 1 and text.getvalue().encode().startswith(b"".join(earlier[:-1]))
+    grown = len(earlier) > 1 and text.encode().startswith(b"".join(earlier[:-1]))
     if not grown:
         set_aside(path)
-    write_whole(path, text.getvalue())
+    write_whole(path, text)
+
+
+def span(seconds: int) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds} s"
+
+
+def fault_details(entry: LoggedFault) -> Iterator[str]:
+    if entry.first_ago is not None and entry.last_ago is not None:
+        first, last = span(entry.first_ago), span(entry.last_ago)
+        if entry.count > 1:
+            yield f"{entry.count} times, from {first} to {last} of running ago"
+        else:
+            yield f"once, {first} of running ago"
+    elif entry.count > 1:
+        yield f"{entry.count} times"
+    if entry.readings:
+        yield (
+            "bus {bus_voltage:.1f} V {output_current:.2f} A, PV {pv_voltage:.1f} V "
+            "{pv_current:.2f} A, wind {wind_voltage:.1f} V {wind_current:.2f} A, "
+            "pump {ro_speed:.0%}, battery {battery_soc:.0%}"
+        ).format_map(entry.readings)

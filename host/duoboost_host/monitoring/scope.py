@@ -6,7 +6,7 @@ import re
 import struct
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from duoboost.control.fast.gains import FULL_COUNT
 from duoboost.control.fast.regulator import FULL
@@ -43,6 +43,8 @@ class Shot:
     before: int  # rows ahead of the trigger
     every: int  # fast ticks in a row
     changes: Mapping[str, Value]  # settings that hold from a full buffer to the end of the shot
+    # The caller's own trial, which holds during those changes, and which they give way to.
+    standing: Mapping[str, Value] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def take(
     link.request(capture.ARM, _arm_payload(shot, settings))
     try:
         _wait_while(remote, capture.FILLING, shot.before * row_s, show)
-        with _trying(remote, shot.changes, settings) as leased:
+        with _trying(remote, shot, settings) as leased:
             if not _wait_while(remote, capture.WAITING, wait_s, show, leased):
                 return None
             _wait_while(remote, capture.TRIGGERED, (shot.rows - shot.before) * row_s, show, leased)
@@ -146,24 +148,31 @@ def take(
 
 
 @contextlib.contextmanager
-def _trying(
-    remote: Remote, changes: Mapping[str, Value], settings: Mapping[str, Value]
-) -> Iterator[bool]:
+def _trying(remote: Remote, shot: Shot, settings: Mapping[str, Value]) -> Iterator[bool]:
     """Gives whether the changes are on lease. If not, only this program can put them back."""
-    if not changes:
+    if not (changes := shot.changes):
         yield False
         return
     put_back, leased = _putting_back(remote, {name: settings[name] for name in changes}), False
     try:
-        leased = remote.trial(changes)
+        if shot.standing:
+            _renew(remote)  # or a trial that has ended would begin again
+        leased = remote.trial({**shot.standing, **changes})
         yield leased
         if leased:
             _renew(remote)  # fails if the lease ended before the last rows were taken
-    finally:
+    except BaseException as error:
         if leased:
             remote.link.request(messages.END_LEASE)
-        else:
+        elif not (shot.standing or isinstance(error, Refused)):  # which changed nothing
             put_back()
+        raise
+    if shot.standing:
+        remote.trial(shot.standing)
+    elif leased:
+        remote.link.request(messages.END_LEASE)
+    else:
+        put_back()
 
 
 def _renew(remote: Remote) -> None:

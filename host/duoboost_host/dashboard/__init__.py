@@ -1,0 +1,1 @@
+"""The live page, and the server between it and a board; see docs/building/dashboard.md."""
