@@ -79,11 +79,14 @@ def listening(port: str) -> Iterator[tuple[socket.socket, bytes]]:
     else:
         listener, secret = socket.create_server((_LOOPBACK, 0)), secrets.token_hex()
         place.write_text(f"{listener.getsockname()[1]} {secret}")
+    made = place.stat().st_mtime_ns
     with listener:
         try:
             yield listener, secret.encode()
         finally:
-            place.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                if place.stat().st_mtime_ns == made:  # else the next holder has come already
+                    place.unlink()
 
 
 def _call(place: Path) -> socket.socket:

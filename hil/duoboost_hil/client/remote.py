@@ -85,7 +85,7 @@ class Remote:
         return self.link.request(kind, payload)
 
     def info(self) -> Info:
-        fields = self.link.request(messages.HELLO).decode().split("\t")
+        fields = self.link.request(messages.HELLO).decode(errors="replace").split("\t")
         if fields[0] != str(messages.PROTOCOL_VERSION):
             raise UserError(
                 f"{self.link.name} speaks protocol {fields[0]}, and this duoboost speaks "

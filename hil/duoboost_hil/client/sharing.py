@@ -9,6 +9,7 @@ import select
 import socket
 from collections.abc import Iterator
 
+from duoboost.link import messages
 from duoboost_hil.client.holders import find_holder, listening
 from duoboost_hil.client.hub import Hub
 from duoboost_hil.client.link import PATIENCE_S, Link, open_port
@@ -56,7 +57,7 @@ class _SharedLink(Link):
 
 @contextlib.contextmanager
 def sharing_as(program: str) -> Iterator[None]:
-    """Within this, a board that this thread connects to is shared with the user's other programs."""
+    """Within this, a board that this thread connects to is shared with its user's programs."""
     earlier = _program.set(f"`{program}` (process {os.getpid()})")
     try:
         yield
@@ -76,6 +77,7 @@ def open_shared(port: str) -> Iterator[Link]:
         joined = join(port)
         link = stack.enter_context(joined or open_port(port))
         if not joined and (name := _program.get()):
+            link.request(messages.HELLO)  # a socket opens even when another program has the board
             try:
                 hub = Hub(link, name, *stack.enter_context(listening(port)))
             except UserError as error:

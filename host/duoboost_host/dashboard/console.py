@@ -103,6 +103,9 @@ class Console:
         duties = zip(columns["pv_duty"], columns["wind_duty"], strict=True)
         step = {**gains, "volts": round(volts, 3), "times": times, "shares": shares}
         step["saturated"] = sum(not any(pair) for pair in duties) > 2
+        step["one_limited"] = len(steps.regulating(row)) < sum(
+            map(bool, (row["pv_duty"], row["wind_duty"]))
+        )
         return step | steps.figures(times, shares), settings, row
 
     @staticmethod

@@ -13,15 +13,16 @@ if TYPE_CHECKING:
 
 # A bright day and a full battery leave power to spare, so the bus loop can be stepped. Each minute
 # or two a cloud makes the sources track their peaks.
-_SUN = [[0, 1000], [90, 1000], [95, 350], [115, 350], [120, 1000]]
+_SUN = [[0, 1000], [90, 1000], [95, 200], [115, 200], [120, 1000]]
 _SCENARIO = {
     "preset": "reference",
+    "plant": {"ro": {"rated_power": 120}},
     "rate": "slow",
     "duration": 3600,
     "settings": {"ro_start_delay": 1, "ro_ramp_time": 4, "battery_ceiling": 0.9},
     "inputs": {
         "irradiance": [[start + at, sun] for start in range(0, 3600, 121) for at, sun in _SUN],
-        "wind_speed": {"turbulent": 7.5, "intensity": 0.1},
+        "wind_speed": {"turbulent": 8.5, "intensity": 0.08},
         "battery_soc": 0.97,
     },
 }

@@ -17,7 +17,7 @@ MOST_MESSAGE_BYTES = 100_000  # room for the largest settings file, in base 64
 
 _SILENT_S = 3.0  # a page answers the news twice a second. After this its trial ends,
 _GONE_S = 30.0  # and after this it is cut off
-_BURST, _A_SECOND = 30, 8  # requests of one page
+_BURST, _A_SECOND = 30, 10  # requests of one page
 _MOST_PENDING = 8
 _POLICY_VIOLATION = 1008
 

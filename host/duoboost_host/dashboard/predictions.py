@@ -1,5 +1,6 @@
 """What the model's process works out, from a board's settings and its latest readings."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -52,11 +53,12 @@ def _figures(found: Prediction) -> dict[str, Any]:
 def margins(
     plant: PlantSpec | None, settings: Mapping[str, Value], row: Row | None
 ) -> dict[str, Any]:
-    """At the present operating point, if the bus loop holds one, and at the worst corner."""
+    """At the present operating point, if the bus loop holds one, and the least of any corner."""
     converter = _converter(plant, settings)
     here = _present(converter, row)
     found = analyse(converter, [*corners(converter), *filter(None, [here])]).corners
     worst = min(found, key=lambda each: (each.stable, each.phase_margin))
+    worst = dataclasses.replace(worst, gain_margin_db=min(each.gain_margin_db for each in found))
     return {
         "plant": converter.plant.preset if plant is None else None,
         "now": here and _figures(found[-1]),

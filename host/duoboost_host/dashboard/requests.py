@@ -21,6 +21,7 @@ from duoboost_io.errors import UserError
 _T = TypeVar("_T")
 Asked = Mapping[str, Any]
 
+_FLOOD_S = 0.1  # in which a flood shows itself, so that not even its first change is made
 _KEPT_STEPS = 5
 _LONGEST_WAIT_S = 3600  # for a trigger
 _OF_THE_LOOP = ("kp", "ki", "loop_rate", "plant_gain")
@@ -83,6 +84,9 @@ class Requests:
             raise UserError("another page has gains on trial. Keep them there, or go back.")
         self.changing = True
         try:
+            await asyncio.sleep(_FLOOD_S)
+            if page and page.closed:
+                raise UserError("the page has closed, so nothing was changed.")
             yield
         finally:
             self.changing = False

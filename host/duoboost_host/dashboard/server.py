@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 MOST_PAGES = 16
 
+_MOST_IDLE = 100  # connections that are no page
 _FILES = Path(__file__).with_name("page")
 _TYPES = {
     ".html": "text/html",
@@ -50,7 +51,10 @@ _LIMITS = {
 }
 
 
-def _application(site: Site, news: News, requests: Requests, changes: bool) -> web.Application:
+def _application(
+    site: Site, news: News, requests: Requests, changes: bool, lines: set[asyncio.BaseTransport]
+) -> web.Application:
+    """`lines` is kept as the connections of the open pages."""
     files = {
         "/" + path.relative_to(_FILES).as_posix(): (path.read_bytes(), _TYPES[path.suffix])
         for path in _FILES.rglob("*")
@@ -58,7 +62,6 @@ def _application(site: Site, news: News, requests: Requests, changes: bool) -> w
     }
     files["/"] = files.pop("/index.html")
     numbers = itertools.count(1)
-    lines: set[asyncio.BaseTransport] = set()
 
     async def file(request: web.Request) -> web.Response:
         body, kind = files[request.path]
@@ -79,15 +82,38 @@ def _application(site: Site, news: News, requests: Requests, changes: bool) -> w
             if line.get_write_buffer_size():  # a stalled page would never take its goodbye
                 line.abort()
 
-    async def hang_up(_: web.Application) -> None:
-        for line in list(lines):
-            line.close()
-
     application = web.Application(middlewares=[guard.guard(site)])
     application.add_routes([web.get("/live", live), *(web.get(path, file) for path in files)])
     application.on_response_prepare.append(guard.add_headers)
-    application.on_shutdown.append(hang_up)
     return application
+
+
+@contextlib.asynccontextmanager
+async def _serving(
+    site: Site, news: News, requests: Requests, changes: bool
+) -> AsyncIterator[None]:
+    lines: set[asyncio.BaseTransport] = set()
+    quiet = logging.Logger("requests", logging.CRITICAL)  # a malformed one gets no traceback
+    application = _application(site, news, requests, changes, lines)
+    runner = web.AppRunner(application, access_log=None, logger=quiet, shutdown_timeout=1)
+    await runner.setup()
+
+    def admit() -> asyncio.Protocol:
+        """Idle connections make way, so that a flood of them cannot use up the process's files."""
+        assert runner.server
+        every = (handler.transport for handler in runner.server.connections)
+        for line in [x for x in every if x and x not in lines][:-_MOST_IDLE]:
+            line.abort()
+        return runner.server()
+
+    listening = await asyncio.get_running_loop().create_server(admit, sock=site.listener)
+    try:
+        yield
+    finally:
+        listening.close()
+        for line in list(lines):
+            line.abort()
+        await runner.cleanup()
 
 
 @contextlib.asynccontextmanager
@@ -110,14 +136,7 @@ async def running(
             stack.callback(part.close)
         stack.callback(asyncio.create_task(station.keep_watch(lambda: requests.changing)).cancel)
         await station.first_contact
-        quiet = logging.Logger("requests", logging.CRITICAL)  # a malformed one gets no traceback
-        application = _application(site, station.news, requests, allow_changes)
-        runner = web.AppRunner(
-            application, access_log=None, logger=quiet, keepalive_timeout=10, shutdown_timeout=1
-        )
-        await runner.setup()
-        stack.push_async_callback(runner.cleanup)
-        await web.SockSite(runner, site.listener).start()
+        await stack.enter_async_context(_serving(site, station.news, requests, allow_changes))
         yield station
 
 

@@ -101,7 +101,7 @@ class Station:
         beats = 0
         while True:
             beats += 1
-            with contextlib.suppress(UserError):  # `lost` is told why
+            try:
                 if self._port and not self._console:
                     await self._connect(self._port)
                 if console := self._console:
@@ -110,6 +110,9 @@ class Station:
                     if beats % _BEATS_A_LOOK == 0 or not self.look:
                         await self._look(console)
                         self._publish()
+            except UserError as error:  # later, the follower loses the board too, and says why
+                if not self.first_contact.done():
+                    self.first_contact.set_exception(error)
             self.news.wake()  # so that each page answers, even with no board
             await asyncio.sleep(_BEAT_S)
 

@@ -16,6 +16,7 @@ _DUTY_SPENT = 0.7  # by the step's first kick. With none left, the load alone wo
 _UNDER, _OVER = 0.985, 1.045  # of the set point, which the firmware may raise for a battery
 _LEAST_WATTS = 5.0
 _LEAST_BAND, _SIGMAS = 0.05, 4.0
+_MOST_DRIFT = 0.1  # of the step, before it
 _SMOOTHED = 9  # rows in the moving mean that overshoot and settling are read from
 
 
@@ -86,7 +87,8 @@ def figures(times: Sequence[float], shares: Sequence[float]) -> dict[str, float 
     """
     first, last_fifth = sum(time < 0 for time in times), len(times) * 4 // 5
     final = statistics.fmean(shares[last_fifth:])
-    if final < 0.3:  # the bus did not follow
+    drift = statistics.fmean(shares[: first // 2]) - statistics.fmean(shares[first // 2 : first])
+    if final < 0.3 or abs(drift) > _MOST_DRIFT:  # the bus did not follow, or was moving already
         return dict.fromkeys(("rise", "overshoot", "settling", "band"))
     values = [share / final for share in shares]
     raw = statistics.pstdev(values[:first])

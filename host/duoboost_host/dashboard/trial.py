@@ -75,6 +75,10 @@ class Trial:
                 self.renew()
 
         self._check_firmware()
-        if not (captured := scope.take(self._remote, shot, _PATIENCE_S, meanwhile)):
+        try:
+            captured = scope.take(self._remote, shot, _PATIENCE_S, meanwhile)
+        except UserError as error:  # which speaks to a user of `monitor`
+            raise UserError(str(error).replace("--with", "the step")) from None
+        if not captured:
             raise UserError("the board did not capture the step. Try again.")
         return captured

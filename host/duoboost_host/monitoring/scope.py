@@ -178,7 +178,8 @@ def _trying(remote: Remote, shot: Shot, settings: Mapping[str, Value]) -> Iterat
 def _renew(remote: Remote) -> None:
     if not remote.link.request(messages.WATCH)[1]:
         raise UserError(
-            "the board undid --with in mid-capture: it reset, or was left for 2 s. Try again."
+            "the board undid --with in mid-capture: it reset, was left for 2 s, or was given other "
+            "settings. Try again."
         )
 
 

@@ -19,7 +19,7 @@ let curvesAt = 0, waitingForFrame = false;
 const axis = new Axis($("live-tools"), () => pause(true));
 axis.range = [0, FIRST_SPAN_S];
 const ticks = (time) => new Date(clockAt + 1000 * time).toLocaleTimeString("en-GB");
-const live = (id, options) => new Plot($(id), { axis, across: "at", ticks, whole: true, latest: true, height: 165, ...options });
+const live = (id, options) => new Plot($(id), { axis, ticks, whole: true, latest: true, height: 165, ...options });
 const plots = [
   [live("bus-plot", { title: "Bus (V)", span: 4, series: [{ label: "bus", tint: "blue" }] }), () => ["bus_voltage"]],
   [live("power-plot", {

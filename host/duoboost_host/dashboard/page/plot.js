@@ -4,7 +4,7 @@ import { make } from "./dom.js";
 
 const plots = [];
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const short = (value) => (value == null ? "–" : String(Number(value.toPrecision(5))));
+const short = (value) => (value == null ? "" : String(Number(value.toPrecision(5))));
 
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   for (const plot of plots) plot.rebuild();
@@ -28,7 +28,7 @@ function seriesOptions({ label, tint, dash, width = 1.6, dots, bars }) {
 }
 
 export class Plot {
-  // `across` names the x axis, and `axis` is an Axis that it follows. `ticks` words an x value.
+  // `across` is the unit of x, or `ticks` words an x. It follows an `axis`, or has `limits` for its x.
   constructor(parent, options) {
     this.options = { height: 170, span: 1, series: [], ...options };
     this.title = make("h3");
@@ -77,7 +77,7 @@ export class Plot {
     const { title, across, series, height, span, fromZero, axis, ticks, whole } = this.options;
     const lines = { stroke: colour("line"), width: 1 };
     const look = { stroke: colour("faint"), grid: lines, ticks: lines, font: "12px system-ui" };
-    const words = ticks ? { values: (_, all) => all.map(ticks), space: 80 } : {};
+    const words = ticks ? { values: (_, all) => all.map(ticks), space: axis ? 80 : 50 } : {};
     const zoom = (chart) => {
       const { left, width } = chart.select;
       if (width > 5) axis.set(chart.posToVal(left, "x"), chart.posToVal(left + width, "x"), true);
@@ -90,7 +90,7 @@ export class Plot {
       padding: [8, 14, 0, 0],
       scales: { x: { time: false, range: (_, min, max) => [min, max] }, y: { range: atLeast(span, fromZero) } },
       axes: [{ ...look, size: 28, ...words, ...(whole && { incrs: [1, 2, 5, 10, 20, 50, 100, 200] }) }, { ...look, size: 52 }],
-      series: [{ label: across, value: (_, x) => (x != null && ticks ? ticks(x) : short(x)) }, ...series.map(seriesOptions)],
+      series: [{ label: " ", value: (_, x) => (x == null ? "" : ticks ? ticks(x) : `${short(x)} ${across}`) }, ...series.map(seriesOptions)],
       cursor: { y: false, drag: { x: Boolean(axis), setScale: false }, bind: { dblclick: () => () => axis?.reset() } },
       hooks: axis ? { setSelect: [zoom] } : {},
     }, [[], ...series.map(() => [])], this.node);

@@ -10,7 +10,7 @@ const ticks = (number) => record.days.find(({ day }) => day === number)?.date?.s
 const limits = (days) => [Math.min(days[0], days.at(-1) - 6) - 0.6, days.at(-1) + 0.6];
 const bars = (id, title, span, keys, [first, firstTint], [second, secondTint]) => [
   new Plot($(id), {
-    title, span, ticks, limits, across: "on", whole: true, fromZero: true,
+    title, span, ticks, limits, whole: true, fromZero: true,
     series: [{ label: first, tint: firstTint, bars: -1 }, { label: second, tint: secondTint, bars: 1 }],
   }),
   keys,

@@ -43,7 +43,7 @@ function showLine({ row, node, input, limits, reset }, words, justTyped) {
   input[row.choices.length ? "disabled" : "readOnly"] = !mayChange();
   reset.hidden = !mayChange() || !row.chosen || edit === RESET;
   const range = row.choices.length ? "" : `${row.low} to ${row.high}; `;
-  write(limits, `${range}${differs ? "differs from " : ""}default ${row.default}${edits.has(row.name) ? `; now ${row.value}` : ""}`);
+  write(limits, `${range}${!differs ? "" : row.chosen ? "set; " : "from the board file; "}default ${row.default}${edits.has(row.name) ? `; now ${row.value}` : ""}`);
   node.classList.toggle("differs", differs);
   node.classList.toggle("edited", edits.has(row.name));
   const haystack = `${row.name} ${row.name.replaceAll("_", " ")} ${row.meaning} ${row.unit}`.toLowerCase();

@@ -47,7 +47,7 @@ function marginRow(label, found) {
 }
 
 function showMargins({ now, worst, plant, refusal, no_model }) {
-  const rows = [now && marginRow("Now", now), worst && marginRow("Worst", worst)].filter(Boolean);
+  const rows = [now && marginRow("Now", now), worst && marginRow("Least", { ...worst, corner: `of all corners; phase at ${worst.corner}` })].filter(Boolean);
   $("margins").replaceChildren(...(rows.length ? [table("Margins", ["", "Phase", "Gain", "Crossover"], rows)] : []));
   const thin = worst && ((worst.phase_margin ?? 90) < 45 || (worst.gain_margin_db ?? 99) < 6);
   const notes = [
@@ -100,6 +100,8 @@ function showSteps() {
   const notes = [
     "Rise is from 10% to 90%. Noise widens the settling band, and hides an overshoot that is smaller than itself.",
     steps.some((step) => step.saturated) && "* The duty fell to 0, so the load set the pace, which the model leaves out.",
+    steps.some((step) => step.band == null) && "A step has no figures if the bus was unsteady before it, or did not follow it.",
+    last.one_limited && "One input was at its limit. It joins in as the duty falls, so the bus is quicker than the model.",
     model.no_model && `No model: ${model.no_model}`,
   ];
   write($("step-note"), notes.filter(Boolean).join(" "));
