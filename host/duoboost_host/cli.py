@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from duoboost import __version__
-from duoboost_host.commands.help_text import PlainHelp
 from duoboost_hil.client.light_install import lacking
+from duoboost_host.commands.help_text import PlainHelp
 from duoboost_io.errors import UserError
 
 __all__ = ["main"]

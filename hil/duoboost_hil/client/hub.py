@@ -16,8 +16,9 @@ from duoboost_io.errors import UserError
 MOST_PROGRAMS = 32
 
 _TURN_S = 0.02  # not every kind of port can be waited on, so the board is looked at this often
+_REPEAT_S = 0.3  # on a busy Pico, a sooner repeat would have a long reply sent twice
 _READ_BYTES = 1024
-_BACKLOG_BYTES = 16_384  # a program that is this far behind loses samples, and is not heard
+_BACKLOG_BYTES = 131_072  # a program that is this far behind loses samples, and is not heard
 _GREETING_S = 2.0
 
 
@@ -37,6 +38,7 @@ class Hub:
     def __init__(self, link: Link, name: str, listener: socket.socket, secret: bytes) -> None:
         self.error: UserError | None = None
         self._link, self._name, self._listener, self._secret = link, name, listener, secret
+        link.repeat_after(_REPEAT_S)
         self._turns = Turns(link, name)
         self.own_line, self._own_end = socket.socketpair()
         self._own_end.setblocking(False)

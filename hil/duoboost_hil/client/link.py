@@ -60,7 +60,11 @@ class Link:
         self.last_words: Callable[[], str] = str  # a stopped device's error output, if readable
         self._decoder = frames.Decoder()
         self._sequence = 0
-        port.timeout = _FIRST_WAIT_S
+        self.repeat_after(_FIRST_WAIT_S)
+
+    def repeat_after(self, seconds: float) -> None:
+        """How long an unanswered request waits for its first repeat."""
+        self.port.timeout = self._first_wait = seconds
 
     def __enter__(self) -> "Link":
         return self
@@ -127,9 +131,9 @@ class Link:
             if (len(data) < size or resend_at) and now >= resend_at:
                 self.retries += 1
                 port.write(frame)
-                resend_at = now + max(_FIRST_WAIT_S, now - started)
+                resend_at = now + max(self._first_wait, now - started)
             elif not resend_at:
-                resend_at = now + _FIRST_WAIT_S
+                resend_at = now + self._first_wait
             size = max(decoder.wanted(), port.in_waiting)
             data = port.read(size)
 

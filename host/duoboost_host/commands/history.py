@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from duoboost_hil.client.light_install import missing
 from duoboost_hil.client.remote import connect
 from duoboost_host.commands.board_options import Json, Port
-from duoboost_hil.client.light_install import missing
 from duoboost_host.reports.terminal import print_json
 
 

@@ -1,6 +1,6 @@
 """The dashboard's own line to the board, on which it looks, tries gains and stores settings.
 
-Its methods block, and one thread calls them all, so a change is never half made when another begins.
+Its methods block. One thread calls them all, so no change begins while another is half made.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from duoboost_io.errors import UserError
 
 AWAY = "the board is away. Check its cable."
 
-_SETTLE_S = 0.3  # between new gains and their step
+_SETTLE_S = 0.15  # between new gains and their step
 _SAVE_GAP_S = 1.0  # each write wears the flash, and stops the gates for a moment
 
 
@@ -68,6 +68,9 @@ class Console:
         time.sleep(max(self._saved_at + _SAVE_GAP_S - time.monotonic(), 0))
         self._saved_at = time.monotonic()
 
+    def try_gains(self, gains: Mapping[str, Value]) -> None:
+        self.trial.begin(gains, self._remote.get())
+
     def keep(self) -> None:
         self._before_saving()
         self.trial.keep()
@@ -90,7 +93,7 @@ class Console:
         settings = self._remote.get()
         self._ready(latest(), settings)
         if any(settings[name] != value for name, value in gains.items()):
-            self.trial.begin(gains)
+            self.trial.begin(gains, settings)
             time.sleep(_SETTLE_S)
         settings |= gains
         row = self._ready(latest(), settings)
@@ -103,8 +106,8 @@ class Console:
         duties = zip(columns["pv_duty"], columns["wind_duty"], strict=True)
         step = {**gains, "volts": round(volts, 3), "times": times, "shares": shares}
         step["saturated"] = sum(not any(pair) for pair in duties) > 2
-        step["one_limited"] = len(steps.regulating(row)) < sum(
-            map(bool, (row["pv_duty"], row["wind_duty"]))
+        step["one_limited"] = (
+            row["pv_duty"] * row["wind_duty"] > 0 and len(steps.regulating(row)) < 2
         )
         return step | steps.figures(times, shares), settings, row
 

@@ -16,6 +16,7 @@ from duoboost_host.dashboard.model import Model
 from duoboost_host.dashboard.pages import Page
 from duoboost_host.dashboard.station import Station
 from duoboost_host.monitoring import csv_files, scope
+from duoboost_host.monitoring.stream import Row
 from duoboost_io.errors import UserError
 
 _T = TypeVar("_T")
@@ -122,31 +123,31 @@ class Requests:
     async def _try(self, page: Page, asked: Asked) -> None:
         async with self._change(page):
             await self._approve(page, gains := _gains(asked))
-            await self._station.work(lambda console: console.trial.begin(gains), page)
+            await self._station.work(lambda console: console.try_gains(gains), page)
 
     async def _step(self, page: Page, asked: Asked) -> None:
-        station = self._station
+        station, soon = self._station, asyncio.get_running_loop().call_soon_threadsafe
 
         def check() -> None:
             if danger := station.danger():
                 raise UserError(f"the step was given up, since {danger}. See to that first.")
 
-        def take(console: Console) -> tuple[dict[str, Any], dict[str, Value], dict[str, Any]]:
-            return console.step(gains, lambda: station.news.row, check)
+        def take(console: Console) -> None:
+            soon(self._show_step, *console.step(gains, lambda: station.news.row, check))
 
         async with self._change(page):
             await self._approve(page, gains := _gains(asked))
-            step, values, row = await station.work(take, page)
+            await station.work(take, page)
+
+    def _show_step(self, step: dict[str, Any], values: dict[str, Value], row: Row) -> None:
         step["number"] = self._steps[-1]["number"] + 1 if self._steps else 1
         self._steps = [*self._steps, step][-_KEPT_STEPS:]
-        station.news.tell("steps", self._steps)
+        self._station.news.tell("steps", self._steps)
         task = asyncio.create_task(self._predict(step, values, row))
         self._predictions.add(task)
         task.add_done_callback(self._predictions.discard)
 
-    async def _predict(
-        self, step: dict[str, Any], values: dict[str, Value], row: dict[str, Any]
-    ) -> None:
+    async def _predict(self, step: dict[str, Any], values: dict[str, Value], row: Row) -> None:
         """After the step is shown, so that it never waits for the model."""
         try:
             shares = await asyncio.to_thread(self._model.step, values, row, step["times"])

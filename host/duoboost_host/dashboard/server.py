@@ -52,7 +52,7 @@ _LIMITS = {
 
 
 def _application(
-    site: Site, news: News, requests: Requests, changes: bool, lines: set[asyncio.BaseTransport]
+    site: Site, news: News, requests: Requests, changes: bool, lines: set[asyncio.Transport]
 ) -> web.Application:
     """`lines` is kept as the connections of the open pages."""
     files = {
@@ -92,7 +92,7 @@ def _application(
 async def _serving(
     site: Site, news: News, requests: Requests, changes: bool
 ) -> AsyncIterator[None]:
-    lines: set[asyncio.BaseTransport] = set()
+    lines: set[asyncio.Transport] = set()
     quiet = logging.Logger("requests", logging.CRITICAL)  # a malformed one gets no traceback
     application = _application(site, news, requests, changes, lines)
     runner = web.AppRunner(application, access_log=None, logger=quiet, shutdown_timeout=1)

@@ -10,14 +10,14 @@ from duoboost_hil.client.setting_values import Value
 from duoboost_host.monitoring import scope
 from duoboost_host.monitoring.stream import Row
 
-_ROWS, _BEFORE = 600, 0.15
+_ROWS, _BEFORE = 300, 0.15  # a Pico takes 0.8 s to send these
 _SMALLEST, _LARGEST = 0.0025, 0.01  # of the set point
 _DUTY_SPENT = 0.7  # by the step's first kick. With none left, the load alone would set the pace
 _UNDER, _OVER = 0.985, 1.045  # of the set point, which the firmware may raise for a battery
 _LEAST_WATTS = 5.0
 _LEAST_BAND, _SIGMAS = 0.05, 4.0
 _MOST_DRIFT = 0.1  # of the step, before it
-_SMOOTHED = 9  # rows in the moving mean that overshoot and settling are read from
+_SMOOTHED = 7  # rows in the moving mean that overshoot and settling are read from
 
 
 def regulating(row: Row) -> list[str]:
@@ -92,8 +92,9 @@ def figures(times: Sequence[float], shares: Sequence[float]) -> dict[str, float 
         return dict.fromkeys(("rise", "overshoot", "settling", "band"))
     values = [share / final for share in shares]
     raw = statistics.pstdev(values[:first])
-    smooth = _moving_mean(values, _SMOOTHED if raw > 0.03 else 3 if raw > 0.01 else 1)
-    noise = statistics.pstdev(smooth[: first - _SMOOTHED])
+    rows = _SMOOTHED if raw > 0.03 else 3 if raw > 0.01 else 1
+    smooth = _moving_mean(values, rows)
+    noise = max(raw / math.sqrt(rows), statistics.pstdev(smooth[: first - rows]))
     band, peak = max(_LEAST_BAND, _SIGMAS * noise), max(smooth[first:]) - 1
     outside = max(k for k, x in enumerate(smooth) if k < first or abs(x - 1) > band)
     edge = _moving_mean(values, 3) if raw > 0.05 else values

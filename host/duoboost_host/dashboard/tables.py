@@ -40,7 +40,7 @@ def settings_table(remote: Remote, values: Mapping[str, Value]) -> list[dict[str
             **{key: getattr(row, key) for key in ("name", "unit", "meaning", "choices")},
             **{key: getattr(row, key) / 1000 for key in ("low", "high", "step")},
             "value": values[row.name],
-            "default": natural(row, followed.get(row.name, row.default)),
+            "default": natural(row, followed.get(row.name) or row.default),
             "chosen": row.name in chosen,
         }
         for row in remote.describe()

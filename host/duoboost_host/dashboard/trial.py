@@ -22,20 +22,17 @@ class Trial:
         self.gains: dict[str, Value] = {}  # empty with none on trial
         self.earlier: dict[str, Value] = {}
         self._remote = remote
-        self._able = False
 
     def _check_firmware(self) -> None:
-        """Older firmware would keep a trial's values, so it is first given a trial of nothing."""
-        if not self._able:
-            if not self._remote.trial({}):
-                raise UserError("this firmware cannot undo a trial. Run `duoboost flash` first.")
-            self._remote.link.request(messages.END_LEASE)
-            self._able = True
+        """Older firmware would keep a trial's values. All that knows TRACKER has trials."""
+        try:
+            self._remote.link.request(messages.TRACKER)
+        except Refused:
+            raise UserError("this firmware is too old for trials. Run `duoboost flash`.") from None
 
-    def begin(self, gains: Mapping[str, Value]) -> None:
+    def begin(self, gains: Mapping[str, Value], running: Mapping[str, Value]) -> None:
         self._check_firmware()
-        if not self.renew():
-            running = self._remote.get()
+        if not self.gains:
             self.earlier = {name: running[name] for name in gains}
         if gains == self.earlier:
             self.end()

@@ -185,7 +185,7 @@ def test_a_program_is_told_when_the_holder_stops(board):
     with served(board, open_socket) as port, contextlib.ExitStack() as stack:
         with holding(port):
             remote = stack.enter_context(connect(port.replace("127.0.0.1", "localhost")))
-        with pytest.raises(UserError, match="`duoboost mqtt`.*which shared it, has stopped"):
+        with pytest.raises(UserError, match=r"`duoboost mqtt`.*which shared it, has stopped"):
             remote.status()
 
 

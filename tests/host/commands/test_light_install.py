@@ -33,7 +33,8 @@ def test_it_has_the_full_installs_packages_and_bounds():
     full, small = (
         tomllib.loads((x / "pyproject.toml").read_text()) for x in (ROOT, ROOT / "light")
     )
-    assert set(small["project"]["dependencies"]) < set(full["project"]["dependencies"])
+    least = {each.partition(",")[0] for each in small["project"]["dependencies"]}
+    assert least < set(full["project"]["dependencies"])
     ours, theirs = (x["tool"]["hatch"]["build"]["targets"]["wheel"] for x in (small, full))
     folders = [*theirs["packages"], *theirs["force-include"]]
     assert list(ours["force-include"]) == [f"../{folder}" for folder in folders]
@@ -59,7 +60,7 @@ def test_flash_and_selftest_get_as_far_as_the_port(tmp_path):
 
 def test_a_command_that_needs_more_says_what_to_install(tmp_path):
     shot = ("monitor", "--capture", tmp_path / "a.csv", "--plot", tmp_path / "a.html")
-    for command in (("hil", "list"), ("dashboard", "--demo"), shot):
+    for command in (("hil", "run", "soft_start"), ("dashboard", "--demo"), shot):
         run = duoboost(*command)
         assert (run.returncode, run.stderr.count("\n")) == (2, 1)
         assert "`pip install .`" in run.stderr

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import aiohttp
@@ -107,9 +108,9 @@ class Client:
     """A page's WebSocket with no browser. It answers the news only while it waits for something."""
 
     def __init__(self, dashboard, path="/live", **headers):
-        self._run = (runner := asyncio.Runner()).run
-        self._close, self._ids, self.news = runner.close, itertools.count(1), {}
-        self._answered_at = 0
+        # On a thread of its own, since Playwright has this one's event loop.
+        self._loop, self._thread = asyncio.Runner(), ThreadPoolExecutor(1)
+        self._ids, self._answered_at, self.news = itertools.count(1), 0, {}
         headers = {"Origin": dashboard.origin} | headers
         try:
             self._run(self._open(dashboard.origin + path, {k: x for k, x in headers.items() if x}))
@@ -130,7 +131,11 @@ class Client:
 
     def close(self):
         self._run(self._session.close())
-        self._close()
+        self._thread.submit(self._loop.close)
+        self._thread.shutdown()
+
+    def _run(self, work):
+        self._thread.submit(self._loop.run, work).result()
 
     def send(self, *texts):
         async def send_all():

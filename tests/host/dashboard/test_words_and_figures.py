@@ -19,7 +19,7 @@ from duoboost_host.monitoring.stream import COLUMNS
 DEFAULTS = from_firmware(settings.defaults())
 HELD = dict.fromkeys(COLUMNS, 0) | {"state": "full_load", "fault": "", "bus_voltage": 200}
 HELD |= {"pv_duty": 0.3, "output_power": 100, "run_contact": 1, "ro_speed": 1}
-TIMES = [(row - 90) / 4500 for row in range(600)]
+TIMES = [(row - 45) / 4500 for row in range(300)]
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_a_steps_figures_are_those_of_the_textbook(noise):
 
 
 def test_a_bus_that_drifts_or_does_not_follow_gives_no_figures():
-    for shares in ([0.0] * 600, [20 * t for t in TIMES]):
+    for shares in ([0.0] * 300, [40 * t for t in TIMES]):
         assert set(steps.figures(TIMES, shares).values()) == {None}
 
 
