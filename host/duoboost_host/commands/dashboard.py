@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from duoboost_hil.client.light_install import SIMULATOR, missing
+from duoboost_hil.client.ports import attached_boards
 from duoboost_host.commands.board_options import Port, load_plant
 from duoboost_io.errors import UserError
 
@@ -44,6 +45,8 @@ def dashboard(
         raise UserError("--demo starts a board of its own. Leave out --port, or --demo.")
     if (demo or plant is not None) and (lack := missing(*SIMULATOR)):
         raise UserError(f"{'--demo' if demo else '--plant'} needs {lack}")
+    if not (demo or port or attached_boards()):
+        raise UserError("no board is attached. Plug one in, name its --port, or try --demo.")
     described = None if plant is None else load_plant(plant)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:

@@ -48,6 +48,7 @@ class Console:
         self._remote = open_remote(port)
         self.trial = Trial(self._remote)
         self._saved_at = 0.0
+        self._chosen: list[str] = []
 
     def close(self) -> None:
         """The port's holder then ends the trial."""
@@ -59,9 +60,10 @@ class Console:
         if trial.renew():
             values |= trial.earlier
         with contextlib.suppress(Refused):  # by the first release
+            self._chosen = self._chosen if trial.gains else remote.chosen()
             paused_for = read_totals(remote.link).paused_for
         board = {"name": info.board, "firmware": info.version, "port": self.port}
-        table = tables.settings_table(remote, values)
+        table = tables.settings_table(remote.describe(), values, self._chosen)
         return Look(board, remote.status(), values, table, dict(trial.gains), paused_for)
 
     def _before_saving(self) -> None:

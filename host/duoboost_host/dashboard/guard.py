@@ -10,7 +10,7 @@ from aiohttp.typedefs import Middleware
 
 from duoboost_host.dashboard.address import Site
 
-_BURST, _A_SECOND = 150, 30  # requests from one address; loading the page takes 16
+_BURST, _A_SECOND = 150, 30  # requests from one address; loading the page takes under 20
 _MOST_ADDRESSES = 256
 _HEADERS = {
     "Content-Security-Policy": (

@@ -53,7 +53,7 @@ def obstacle(row: Row | None, settings: Mapping[str, Value]) -> str:
 def plan(row: Row, settings: Mapping[str, Value], trial: Mapping[str, Value]) -> scope.Shot:
     """A step down, with a capture that is long enough for the loop and its integral to settle."""
     kp, ki, setpoint = (float(settings[name]) for name in ("kp", "ki", "bus_setpoint"))
-    duty = min(row[f"{name}_duty"] for name in regulating(row))
+    duty = statistics.fmean(row[f"{name}_duty"] for name in regulating(row))
     share = min(max(_DUTY_SPENT * duty / max(kp, 0.1), _SMALLEST), _LARGEST)
     crossover = max(kp * float(settings["plant_gain"]), 1)  # rad/s, at its highest
     tail = 6 * kp / ki if ki > 10 * kp else 0  # a slower integral moves too little to see
@@ -89,7 +89,7 @@ def figures(times: Sequence[float], shares: Sequence[float]) -> dict[str, float 
     final = statistics.fmean(shares[last_fifth:])
     drift = statistics.fmean(shares[: first // 2]) - statistics.fmean(shares[first // 2 : first])
     if final < 0.3 or abs(drift) > _MOST_DRIFT:  # the bus did not follow, or was moving already
-        return dict.fromkeys(("rise", "overshoot", "settling", "band"))
+        return dict.fromkeys(("final", "rise", "overshoot", "settling", "band"))
     values = [share / final for share in shares]
     raw = statistics.pstdev(values[:first])
     rows = _SMOOTHED if raw > 0.03 else 3 if raw > 0.01 else 1
@@ -99,6 +99,7 @@ def figures(times: Sequence[float], shares: Sequence[float]) -> dict[str, float 
     outside = max(k for k, x in enumerate(smooth) if k < first or abs(x - 1) > band)
     edge = _moving_mean(values, 3) if raw > 0.05 else values
     return {
+        "final": final,
         "rise": _reaches(times, edge, 0.9) - _reaches(times, edge, 0.1),
         "overshoot": peak if peak > _SIGMAS * noise else 0.0,
         "settling": times[outside + 1] if outside < last_fifth else None,

@@ -3,11 +3,12 @@
 import base64
 import contextlib
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from duoboost import settings
+from duoboost.settings.setting import Setting
 from duoboost_hil.client import record
 from duoboost_hil.client.link import Refused
 from duoboost_hil.client.remote import Remote
@@ -28,12 +29,10 @@ def _followed(values: Mapping[str, Value]) -> dict[str, int]:
     return {}
 
 
-def settings_table(remote: Remote, values: Mapping[str, Value]) -> list[dict[str, Any]]:
+def settings_table(
+    rows: Sequence[Setting], values: Mapping[str, Value], chosen: Sequence[str]
+) -> list[dict[str, Any]]:
     """From the board's own description, so it has whatever that firmware has."""
-    try:
-        chosen = remote.chosen()
-    except Refused:  # by the first release
-        chosen = []
     followed = _followed(values)
     return [
         {
@@ -43,7 +42,7 @@ def settings_table(remote: Remote, values: Mapping[str, Value]) -> list[dict[str
             "default": natural(row, followed.get(row.name) or row.default),
             "chosen": row.name in chosen,
         }
-        for row in remote.describe()
+        for row in rows
     ]
 
 

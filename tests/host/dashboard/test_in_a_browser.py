@@ -81,8 +81,8 @@ def try_kp(page, kp):
 def figures(page, label):
     """Rise in ms, overshoot in % and settling in ms."""
     cells = page.locator("#step-table tr", has_text=label).locator("td")
-    expect(cells).to_have_count(7)
-    return [float(re.match(r"[\d.]+", text)[0]) for text in cells.all_inner_texts()[4:]]
+    expect(cells).to_have_count(4)
+    return [float(re.match(r"[\d.]+", text)[0]) for text in cells.all_inner_texts()[1:]]
 
 
 def test_now_shows_the_plant_and_its_plots_pause_and_zoom(bench, visit):

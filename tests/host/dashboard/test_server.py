@@ -14,6 +14,8 @@ from duoboost_host.dashboard.address import open_site
 from tests.command_line import duoboost, refusal
 from tests.host.bridging.rig import Bridge, Mosquitto, Watcher, until
 from tests.host.dashboard.rig import Cable, Client, Dashboard
+from tests.released import release
+from tests.released.boards import unix_board
 from tests.served_board import running_board
 
 TOKEN = "a-token-of-the-tests"
@@ -207,14 +209,29 @@ def test_the_dashboard_and_mqtt_share_a_board_and_outlast_each_other(cable, tmp_
                     assert "`duoboost dashboard`" in holder()
 
 
+@pytest.mark.lengthy
+@pytest.mark.parametrize("pinned", release.RELEASES, ids=lambda folder: folder.name)
+def test_released_firmware_is_shown_but_given_no_trial(pinned, tmp_path):
+    source = release.unpack_source(tmp_path / "source", pinned)
+    with (
+        unix_board(pinned, source, tmp_path / "flash") as port,
+        Dashboard("--port", port, "--allow-changes", light=True) as dashboard,
+        Client(dashboard) as page,
+    ):
+        page.until(lambda news: news.get("flows") and news["words"])
+        assert page.ask("record")["result"]["faults"]
+        assert "too old for trials" in page.ask("try", kp=5, ki=1)["error"]
+        assert "kp = 5" not in page.ask("export")["result"]
+
+
 def test_bad_options_get_one_line(capsys, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for options, cause in (
             (("--listen", "8750"), "HOST:NUMBER"),
             (("--listen", "127.0.0.1:70000"), "65535"),
             (("--listen", f"127.0.0.1:{taken.getsockname()[1]}"), "in use"),
-            (("--demo", "--port", "COM3"), "Leave out"),
+            (("--demo",), "Leave out"),
             (("--plant", "refrence"), "Did you mean"),
             (("--listen", "127.0.0.1:0", "--port", tmp_path / "none"), "no such port"),
         ):
-            assert cause in refusal(capsys, "dashboard", *options)
+            assert cause in refusal(capsys, "dashboard", "--port", "COM3", *options)

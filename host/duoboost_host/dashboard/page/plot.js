@@ -77,7 +77,7 @@ export class Plot {
     const { title, across, series, height, span, fromZero, axis, ticks, whole } = this.options;
     const lines = { stroke: colour("line"), width: 1 };
     const look = { stroke: colour("faint"), grid: lines, ticks: lines, font: "12px system-ui" };
-    const words = ticks ? { values: (_, all) => all.map(ticks), space: axis ? 80 : 50 } : {};
+    const words = ticks ? { values: (_, all) => all.map(ticks), space: axis ? 80 : 60 } : {};
     const zoom = (chart) => {
       const { left, width } = chart.select;
       if (width > 5) axis.set(chart.posToVal(left, "x"), chart.posToVal(left + width, "x"), true);

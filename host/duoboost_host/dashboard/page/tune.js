@@ -14,6 +14,7 @@ let shownGains = "", busy = false, typing, judging = false, judgeAgain = false;
 
 const typed = () => Object.fromEntries(NAMES.map((name) => [name, $(name).value.trim()]));
 const running = (name) => news.trial?.gains[name] ?? setting(name);
+const noted = (text, note) => make("span", {}, text, make("small", {}, note));
 const onTrial = () => news.trial?.page != null;
 
 function showButtons() {
@@ -40,7 +41,7 @@ function showGains() {
 }
 
 function marginRow(label, found) {
-  const where = make("span", {}, label, make("small", {}, found.corner));
+  const where = noted(label, found.corner);
   if (!found.stable) return [where, "unstable", "–", "–"];
   const endless = (value, unit) => (value == null ? "∞" : fixed(value, 0, unit));
   return [where, endless(found.phase_margin, "°"), endless(found.gain_margin_db, " dB"), fixed(found.crossover, 0, " Hz")];
@@ -73,9 +74,11 @@ async function judge() {
 
 function figuresRow(label, tint, step, found) {
   const ms = (seconds) => fixed(seconds && 1000 * seconds, 1, " ms");
-  const settling = found.band == null ? "–" : `${found.settling == null ? "not in view" : ms(found.settling)} to ±${fixed(100 * found.band, 0, "%")}`;
+  const band = found.band == null ? "" : `to ±${fixed(100 * found.band, 0, "%")}`;
+  const settling = noted(band && found.settling == null ? "not in view" : ms(found.settling), band);
   const name = make("span", {}, make("span", { class: tint, "aria-hidden": true }, "● "), label);
-  return [name, String(step.kp), String(step.ki), fixed(step.volts, 2, " V"), ms(found.rise), fixed(found.overshoot && 100 * found.overshoot, 0, "%"), settling];
+  const about = noted(name, `Kp ${step.kp}, Ki ${step.ki}, ${fixed(step.volts, 2, " V")}`);
+  return [about, ms(found.rise), fixed(found.overshoot && 100 * found.overshoot, 0, "%"), settling];
 }
 
 function showSteps() {
@@ -93,14 +96,15 @@ function showSteps() {
   plot.change({ series: curves });
   plot.data = uPlot.join(curves.map(({ times, shares }) => [times.map((x) => 1000 * x), shares.map((x) => -100 * x)]));
   axis.whole = [plot.data[0][0], plot.data[0].at(-1)];
-  const settled = Math.max(...steps.map((step) => 4000 * Math.max(step.settling ?? Infinity, 2 * step.rise)));
+  const settled = Math.max(...steps.map((step) => 2500 * Math.max(step.settling ?? Infinity, 2 * step.rise)));
   const end = Math.min(Math.max(settled, 20), axis.whole[1]);
   axis.set(Math.max(-0.15 * end, axis.whole[0]), end);
-  $("step-table").replaceChildren(table("Steps", ["", "Kp", "Ki", "Step", "Rise", "Overshoot", "Settling"], rows));
+  $("step-table").replaceChildren(table("Steps", ["", "Rise", "Overshoot", "Settling"], rows));
   const notes = [
     "Rise is from 10% to 90%. Noise widens the settling band, and hides an overshoot that is smaller than itself.",
     steps.some((step) => step.saturated) && "* The duty fell to 0, so the load set the pace, which the model leaves out.",
     steps.some((step) => step.band == null) && "A step has no figures if the bus was unsteady before it, or did not follow it.",
+    last.final > 1.15 && `The bus fell ${fixed(100 * last.final, 0, "%")} of the last step, which the ADC's uneven codes can cause. The figures are from where it ended.`,
     last.one_limited && "One input was at its limit. It joins in as the duty falls, so the bus is quicker than the model.",
     model.no_model && `No model: ${model.no_model}`,
   ];
