@@ -32,10 +32,9 @@ def flows(row: Row, settings: Mapping[str, Value]) -> dict[str, float | None]:
     if not (on_the_bus or behind_converter):
         return {"load": round(output), "battery": None}
     spare = output - (_pump_watts(row, settings) if has_pump else 0)
-    # A battery that is not switched on, or a bus at its set point, shows that none flows.
-    discharging = row["battery_discharge"] and row["bus_voltage"] < 0.99 * float(
-        settings["bus_setpoint"]
-    )
+    # A converter gives nothing unless it is switched on, and the bus has sagged.
+    sagged = row["bus_voltage"] < 0.99 * float(settings["bus_setpoint"])
+    discharging = row["battery_discharge"] and sagged
     if not (on_the_bus or (row["battery_charge"] if spare > 0 else discharging)):
         spare = 0
     return {"load": round(output - spare), "battery": round(spare)}

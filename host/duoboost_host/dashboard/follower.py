@@ -46,9 +46,9 @@ class Follower:
                     self._stop.wait(_RETRY_S)
 
     def _follow(self) -> None:
-        with connect(self._port) as remote, contextlib.closing(self._stream.follow(remote)) as rows:  # type: ignore[type-var]
+        with connect(self._port) as remote:
             dated_at = None
-            for row in rows:
+            for row in self._stream.follow(remote):
                 if self._stop.is_set():
                     return
                 if dated_at is None:

@@ -58,6 +58,8 @@ class Station:
         self._publish()
 
     def heard(self, row: Row) -> None:
+        if not row["fault"]:
+            self._fault_before = ""  # its return would be a new fault
         self._narrator.hear(row)
         self.news.add(row)
         self._narrate()

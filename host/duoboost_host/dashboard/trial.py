@@ -32,7 +32,7 @@ class Trial:
 
     def begin(self, gains: Mapping[str, Value], running: Mapping[str, Value]) -> None:
         self._check_firmware()
-        if not self.gains:
+        if not self.renew():
             self.earlier = {name: running[name] for name in gains}
         if gains == self.earlier:
             self.end()
