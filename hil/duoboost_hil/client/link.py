@@ -19,6 +19,7 @@ __all__ = ["Link", "Refused", "open_port"]
 PATIENCE_S = 3.0
 _FIRST_WAIT_S = 0.05
 _MAX_UNSOLICITED = 10_000
+_MOST_READS = 16  # in one `drain`, so that a device that babbles cannot hold it
 _HEADER, _PAYLOAD = slice(6), slice(6, -4)
 
 
@@ -59,7 +60,11 @@ class Link:
         self.last_words: Callable[[], str] = str  # a stopped device's error output, if readable
         self._decoder = frames.Decoder()
         self._sequence = 0
-        port.timeout = _FIRST_WAIT_S
+        self.repeat_after(_FIRST_WAIT_S)
+
+    def repeat_after(self, seconds: float) -> None:
+        """How long an unanswered request waits for its first repeat."""
+        self.port.timeout = self._first_wait = seconds
 
     def __enter__(self) -> "Link":
         return self
@@ -126,9 +131,9 @@ class Link:
             if (len(data) < size or resend_at) and now >= resend_at:
                 self.retries += 1
                 port.write(frame)
-                resend_at = now + max(_FIRST_WAIT_S, now - started)
+                resend_at = now + max(self._first_wait, now - started)
             elif not resend_at:
-                resend_at = now + _FIRST_WAIT_S
+                resend_at = now + self._first_wait
             size = max(decoder.wanted(), port.in_waiting)
             data = port.read(size)
 
@@ -140,6 +145,16 @@ class Link:
             raise self._unplugged() from None
         received = self._decoder.feed(data)
         self.unsolicited.extend((kind, body) for kind, sequence, body in received if not sequence)
+
+    def drain(self) -> None:
+        """As `listen`, but return at once if nothing has arrived."""
+        try:
+            for _ in range(_MOST_READS):
+                if not self.port.in_waiting:
+                    return
+                self.listen()
+        except OSError:
+            raise self._unplugged() from None
 
     def _unplugged(self) -> UserError:
         if words := self.last_words():
