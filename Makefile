@@ -63,6 +63,7 @@ mutation: $(READY)
 docs: $(READY)
 	$(BIN)/python -m tools.write_machine_code
 	$(BIN)/python -m tools.write_header
+	$(BIN)/python light/write_presets.py
 	$(BIN)/python -m tools.reference
 	$(BIN)/python -m tools.demo_plot
 	$(BIN)/python tools/write_package_json.py

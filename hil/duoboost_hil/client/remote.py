@@ -67,6 +67,9 @@ def _detailed(entry: tuple[int, ...], now: int) -> LoggedFault:
         name: word / (100 if name.endswith("voltage") else 1000)
         for name, word in zip(names, words, strict=True)
     }
+    if code in (faults.DRIVE_TRIPPED, faults.DRIVE_FAULT):
+        del readings["battery_soc"]
+        readings["drive_code"] = words[-1]
     ages = {"first_ago": now - first, "last_ago": now - last}
     return _logged(code, seconds, count=count, readings=readings if any(words) else {}, **ages)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from duoboost_host.commands.board_options import load_plant
 from duoboost_io.errors import UserError
 
 
@@ -126,7 +127,7 @@ def gains(
 
     components = _given(capacitance=capacitance, inductance=inductance, esr=esr)
     changes = _given(kp=kp, ki=ki, pwm_frequency=frequency, loop_rate=loop_rate)
-    converter = console.load_converter(plant, settings, components, changes, max_load)
+    converter = console.load_converter(load_plant(plant), settings, components, changes, max_load)
     output = console.Output(out, as_json)
     if model == Model.published:
         watts = converter.rated_load if load is None else load
@@ -171,7 +172,7 @@ def identify(
     columns = {"time": time_column, "bus": bus_column, "duty": duty_column}
     columns |= {"vin": vin_column, "current": current_column}
     mark = decimal and ("." if decimal == Decimal.point else ",")
-    converter, output = Converter(console.load_plant(plant)), console.Output(out, as_json)
+    converter, output = Converter(load_plant(plant)), console.Output(out, as_json)
     raise typer.Exit(console.run_identify(capture, columns, mark, converter, vin, load, output))
 
 
@@ -206,7 +207,7 @@ def stage(
     from duoboost_sim.suitability import MOST_DUTY
 
     by_equations = thesis or bool(_given(turns_ratio=turns_ratio, inductance=inductance))
-    described = console.load_plant(plant)
+    described = load_plant(plant)
     kind, vout = (
         str(topology or described.stage.topology),
         described.bus.voltage if vout is None else vout,

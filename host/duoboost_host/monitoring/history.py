@@ -95,8 +95,10 @@ def fault_details(entry: LoggedFault) -> Iterator[str]:
     elif entry.count > 1:
         yield f"{entry.count} times"
     if entry.readings:
+        coded = "drive_code" in entry.readings
+        last = "the drive's own code {drive_code}" if coded else "battery {battery_soc:.0%}"
         yield (
             "bus {bus_voltage:.1f} V {output_current:.2f} A, PV {pv_voltage:.1f} V "
             "{pv_current:.2f} A, wind {wind_voltage:.1f} V {wind_current:.2f} A, "
-            "pump {ro_speed:.0%}, battery {battery_soc:.0%}"
+            "pump {ro_speed:.0%}, " + last
         ).format_map(entry.readings)

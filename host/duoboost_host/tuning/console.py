@@ -54,20 +54,15 @@ def _as_text(table: Table) -> str:
     return "\n".join([table.title, *("  ".join(line).rstrip() for line in lines)])
 
 
-def load_plant(name_or_file: str) -> spec.PlantSpec:
-    path = Path(name_or_file)
-    return spec.read_plant(path) if path.suffix or path.is_file() else spec.preset(name_or_file)
-
-
 def load_converter(
-    plant: str,
+    described: spec.PlantSpec,
     settings_file: Path | None,
     components: Mapping[str, float],
     settings: Mapping[str, float],
     max_load: float | None,
 ) -> Converter:
     """`components` are the stage's, or the whole bus's `capacitance`."""
-    described, changes = load_plant(plant), dict(components)
+    changes = dict(components)
     table = {"stage": changes}
     if "capacitance" in changes:
         bus = bus_with(described.bus, changes.pop("capacitance"))

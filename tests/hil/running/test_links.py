@@ -11,6 +11,7 @@ from duoboost_hil.results.recording import Recording
 from duoboost_hil.running.replay import replay
 from duoboost_hil.running.virtual_board import VirtualBoard
 from duoboost_host.bridging import entities, state
+from duoboost_host.monitoring.history import fault_details
 from duoboost_host.monitoring.stream import Stream
 from duoboost_io.errors import UserError
 from tests.served_board import served
@@ -124,6 +125,7 @@ def test_the_log_has_the_drives_code_and_clearing_the_faults_resets_the_drive():
     with served(board) as port, open_port(port) as link:
         (entry,) = Remote(link).fault_log()
         assert (entry.name, entry.readings["drive_code"]) == ("drive_fault", 32)
+        assert list(fault_details(entry))[-1].endswith("the drive's own code 32")
         assert read_links(link)["bms_voltage"] == pytest.approx(53, abs=1)
         Remote(link).clear_faults()
     board.advance(8)
