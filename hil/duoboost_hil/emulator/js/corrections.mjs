@@ -7,6 +7,8 @@ const PERMANENT = 63;
 const PWM_DIV = 4;
 const PWM_EN = 0xa0;
 const START_ONCE = 4;
+const UART_DATA = 0;
+const UART_TRANSMITTED = 1 << 5;
 
 // A pacing timer runs freely at X/Y of the system clock. rp2040js has the fraction upside down,
 // restarts the timer with every transfer, and never wakes a channel that waits for it.
@@ -66,9 +68,25 @@ function stepAdc({ adc }) {
   });
 }
 
+// A UART's transmit interrupt is raised once, as its FIFO drains. rp2040js raises it again as soon
+// as it is cleared, so MicroPython would never leave the handler.
+function clearUartInterrupts(mcu) {
+  for (const uart of mcu.uart) {
+    const { writeUint32 } = uart;
+    uart.checkInterrupts = () => mcu.setInterrupt(uart.irq, !!(uart.interruptStatus & uart.interruptMask));
+    uart.writeUint32 = (offset, value) => {
+      writeUint32.call(uart, offset, value);
+      if (offset !== UART_DATA) return;
+      uart.interruptStatus |= UART_TRANSMITTED;
+      uart.checkInterrupts();
+    };
+  }
+}
+
 export function correct(mcu) {
   paceDma(mcu);
   readPwmEnables(mcu);
   keepSlicesStopped(mcu);
   stepAdc(mcu);
+  clearUartInterrupts(mcu);
 }
