@@ -38,7 +38,6 @@ feed_sensor = 1
 """)
 
 
-@pytest.mark.thorough
 def test_both_links_run_with_no_late_tick_and_60_kb_free(pico, tmp_path):
     text = re.sub(r"(?m)^# (\w+ = )", r"\1", board_path("pico-links").read_text())
     (path := tmp_path / "full.toml").write_text(text.replace('"jbd"', '"jk"'))
@@ -67,11 +66,11 @@ def test_both_links_run_with_no_late_tick_and_60_kb_free(pico, tmp_path):
 @pytest.mark.parametrize(
     ("name", "device", "seen"),
     [
-        ("battery", {}, "answers at 9600 baud"),
         ("drive", {"swapped": True}, "A and B swapped"),
         *(
             pytest.param(*case, marks=pytest.mark.thorough)
             for case in (
+                ("battery", {}, "answers at 9600 baud"),
                 ("drive", {"baud": 9600}, "wrong baud rate: it answers at 9600"),
                 ("drive", {"baud": 1200}, "no answer"),
             )

@@ -2,7 +2,8 @@
 
 from machine import UART, Pin
 
-_BUFFER_BYTES = 512  # a JK's whole reply comes within one slow tick
+_MONITOR_BYTES = 511  # a JK's whole reply comes within one slow tick
+_LEAST_BYTES = 140  # an ESP32's driver refuses a buffer no longer than its FIFO, of 128
 _PARITIES = {"none": None, "even": 0, "odd": 1}
 
 
@@ -14,7 +15,8 @@ def open_uart(link: dict, baud: int = 0, parity: str = "", invert: int = 0) -> U
         parity=_PARITIES[parity or link["parity"]],  # type: ignore
         tx=Pin(link["tx"]),
         rx=Pin(link["rx"], Pin.IN, Pin.PULL_UP),  # so that an unplugged line is idle
-        rxbuf=_BUFFER_BYTES,
+        rxbuf=_MONITOR_BYTES if "kind" in link else _LEAST_BYTES,
+        txbuf=_LEAST_BYTES,
         timeout=0,
         invert=invert,
     )

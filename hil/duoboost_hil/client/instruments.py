@@ -7,6 +7,17 @@ from duoboost.link import messages, telemetry
 from duoboost_hil.client.link import Link, Refused
 
 _PACKED = struct.Struct(instruments.FORMAT)
+_OF_MONITOR = (
+    "bms_charge",
+    "bms_voltage",
+    "bms_current",
+    "bms_temperature",
+    "bms_highest_cell",
+    "bms_lowest_cell",
+    "bms_may_charge",
+    "bms_may_discharge",
+)
+_OF_DRIVE = ("drive_frequency", "drive_running", "drive_code", "drive_timeout", "drive_stops")
 _OF_LINKS = struct.Struct(links.FORMAT)
 _FEED_BYTES = 4  # which the second release does not send
 
@@ -34,8 +45,8 @@ def decode_links(payload: bytes) -> dict[str, float | None]:
     if len(payload) < _OF_LINKS.size:
         return {}
     fitted, *words = _OF_LINKS.unpack_from(payload)
-    found = dict(zip(links.MONITOR_FIELDS + links.DRIVE_FIELDS, words, strict=True))
-    names = links.MONITOR_FIELDS * (fitted & 1) + links.DRIVE_FIELDS * (fitted >> 1 & 1)
+    found = dict(zip(_OF_MONITOR + _OF_DRIVE, words, strict=True))
+    names = _OF_MONITOR * (fitted & 1) + _OF_DRIVE * (fitted >> 1 & 1)
     return {x: None if found[x] == links.NO_READING else found[x] / 1000 for x in names}
 
 

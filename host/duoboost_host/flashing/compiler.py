@@ -120,8 +120,7 @@ def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: 
     if source == _REGULATOR:
         text = machine_code.without_viper_step(inlined(text)) if pico else inlined(text)
     text = folded(module_name(source), text, numbers)
-    # A boot.py may hook into the main loop's methods.
-    text = slimmed(shortened(text, shared, methods=source.stem != "main_loop"))
+    text = slimmed(shortened(text, shared))
     if source.stem != "machine_code":  # whose code `make bench` reaches by name
         text = short_globals(text)
     return with_look_up(text + "\n") if module_name(source) in _offered(numbers) else text
@@ -130,7 +129,7 @@ def _text_for_the_board(source: Path, pico: bool, shared: SharedNames, numbers: 
 def _names() -> tuple[SharedNames, Numbers]:
     texts = {module_name(source): source.read_text(encoding="utf-8") for source in sources()}
     try:
-        shared = shared_names(texts.values())
+        shared = shared_names(texts.values(), hooked="MainLoop")  # by a boot.py
         return shared, numbers_of({name: texts[name] for name in texts if name not in _UNFOLDED})
     except SyntaxError:  # which is reported with its file's name when that is compiled
         return SharedNames(), {}

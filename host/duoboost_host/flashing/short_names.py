@@ -1,4 +1,4 @@
-"""Short names in place of those that nothing outside their class or function can see.
+"""Short names in place of those that nothing outside their function, or class and kin, can see.
 
 MicroPython interns every name in its heap, and doubles its table of them when that is full. Every
 class and function reuses the same few short names, so those cost almost nothing.
@@ -7,18 +7,19 @@ class and function reuses the same few short names, so those cost almost nothing
 import ast
 import itertools
 import string
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from duoboost_host.flashing.slimming import Edit, edited
 
 
 @dataclass(frozen=True)
 class SharedNames:
-    """The names that must stay, throughout a program."""
+    """The names that must stay throughout a program, and the private ones of each class's kin."""
 
     attributes: frozenset[str] = frozenset()
     arguments: frozenset[str] = frozenset()
+    of_kin: Mapping[str, set[str]] = field(default_factory=dict)
 
 
 def _classes(tree: ast.AST) -> list[ast.ClassDef]:
@@ -40,7 +41,21 @@ def _own(tree: ast.AST) -> Iterator[ast.Attribute]:
                 yield node
 
 
-def shared_names(sources: Iterable[str]) -> SharedNames:
+def _of_kin(classes: list[ast.ClassDef]) -> dict[str, set[str]]:
+    """Classes that inheritance joins, or that have one name, share one set."""
+    found: dict[str, set[str]] = {each.name: set() for each in classes}
+    for each in classes:
+        found[each.name] |= {node.attr for node in _own(each)}
+        found[each.name] |= {method.name for method in _methods(each) if _private(method.name)}
+        for base in each.bases:
+            ours, theirs = found[each.name], found.get(ast.unparse(base).split(".")[-1], set())
+            ours |= theirs
+            found = {name: ours if names is theirs else names for name, names in found.items()}
+    return found
+
+
+def shared_names(sources: Iterable[str], hooked: str = "") -> SharedNames:
+    """`hooked` names a class whose methods other programs may replace."""
     program = ast.Module([node for text in sources for node in ast.parse(text).body], [])
     own, attributes, arguments = set(_own(program)), set(), {"self"}
     for node in ast.walk(program):
@@ -52,12 +67,8 @@ def shared_names(sources: Iterable[str]) -> SharedNames:
             case ast.keyword(str(name)):
                 arguments.add(name)
     classes = _classes(program)
-    for heir, parent in itertools.product(classes, classes):
-        if any(ast.unparse(base).split(".")[-1] == parent.name for base in heir.bases):
-            for each in (heir, parent):
-                attributes |= {node.attr for node in _own(each)}
-                attributes |= {method.name for method in _methods(each)}
-    return SharedNames(frozenset(attributes), frozenset(arguments))
+    attributes |= {x.name for each in classes if each.name == hooked for x in _methods(each)}
+    return SharedNames(frozenset(attributes), frozenset(arguments), _of_kin(classes))
 
 
 def _spare(taken: Iterable[str]) -> Iterator[str]:
@@ -73,10 +84,9 @@ def _word(node: ast.stmt | ast.arg, skip: int, word: str) -> ast.Name:
     )
 
 
-def _attributes(each: ast.ClassDef, shared: frozenset[str], methods: bool) -> Iterator[Edit]:
-    kept = shared if methods else shared | {method.name for method in _methods(each)}
-    names = sorted({node.attr for node in _own(each)} - kept)
-    short = dict(zip(names, _spare(kept), strict=False))
+def _attributes(each: ast.ClassDef, shared: SharedNames) -> Iterator[Edit]:
+    names = sorted(shared.of_kin.get(each.name, set()) - shared.attributes)
+    short = dict(zip(names, _spare(shared.attributes), strict=False))
     for node in _own(each):
         if node.attr in short:
             yield node, f"self.{short[node.attr]}"
@@ -122,10 +132,10 @@ def short_globals(source: str) -> str:
     return edited(source, edits)
 
 
-def shortened(source: str, shared: SharedNames, methods: bool = True) -> str:
+def shortened(source: str, shared: SharedNames) -> str:
     """In a module with an `__all__`, the arguments of public functions keep their names."""
     tree = ast.parse(source)
-    edits = [x for each in _classes(tree) for x in _attributes(each, shared.attributes, methods)]
+    edits = [x for each in _classes(tree) for x in _attributes(each, shared)]
     for node in [*tree.body, *(node for each in _classes(tree) for node in each.body)]:
         if isinstance(node, ast.FunctionDef) and (_private(node.name) or "__all__" not in source):
             edits += _arguments(node, shared.arguments)

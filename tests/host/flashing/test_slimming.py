@@ -82,23 +82,24 @@ def test_every_name_that_one_flashed_module_takes_from_another_is_still_there():
                 assert wanted <= bound[node.module], ast.unparse(node)
 
 
-def test_an_attribute_is_renamed_only_if_nothing_but_its_own_class_can_reach_it():
+def test_an_attribute_is_renamed_only_if_nothing_but_its_own_class_and_kin_can_reach_it():
     text = """
 class A:
     _default = 0
     def _method(self): self._one = self._two = self._one + self._method() + self._default
     def f(self): self._peeked = self._by_text = self._a = self.public
+class Heir(other.Parent):
+    def f(self): self._added = a._peeked + a._a + getattr(a, "_by_text") + self._inherited
 class Parent:
     def f(self): self._inherited = 1
-class Heir(Parent):
-    def f(self): self._added = a._peeked + a._a + getattr(a, "_by_text")
+class Sibling(Parent):
+    def _unused(self): self._inherited = 2
 """
-    shared = shared_names([text])
-    assert shortened(text, shared, methods=False) == text.replace("_one", "_b").replace(
-        "_two", "_c"
-    )
-    expected = text.replace("_method", "_b").replace("_one", "_c").replace("_two", "_d")
-    assert shortened(text, shared) == expected
+    kin = text.replace("_added", "_b").replace("_inherited", "_c").replace("_unused", "_d")
+    hooked = kin.replace("_one", "_b").replace("_two", "_c")
+    assert shortened(text, shared_names([text], hooked="A")) == hooked
+    expected = kin.replace("_method", "_b").replace("_one", "_c").replace("_two", "_d")
+    assert shortened(text, shared_names([text])) == expected
 
 
 def test_an_argument_is_renamed_only_if_nothing_can_pass_it_by_name():

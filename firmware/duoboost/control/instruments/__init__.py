@@ -7,7 +7,6 @@ ADS1115, of which one is read in each slow tick. The last takes every sixteenth 
 
 import struct
 
-from duoboost.control.instruments.charge import ChargeEstimate
 from duoboost.control.instruments.flow import FlowMeter
 from duoboost.control.instruments.heat import HeatSink
 from duoboost.control.instruments.pressure import PressureWatch
@@ -26,6 +25,10 @@ from duoboost.control.readings import (
 from duoboost.control.ro.load_manager import LoadManager
 from duoboost.control.safety import faults
 from duoboost.control.safety.alarms import Alarms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from duoboost.control.instruments.charge import ChargeEstimate
 
 CONDUCTIVITY, PRESSURE, THERMISTOR, BATTERY, FLOW, FEED = range(6)
 CODES_A_MILLIVOLT = 8
@@ -52,14 +55,19 @@ class Instruments:
         self._salt = SaltWatch(readings, alarms, load)
         self._pressure = PressureWatch(readings, alarms)
         self._flow = FlowMeter(readings, alarms, load)
-        self._charge = ChargeEstimate()
+        self._charge: ChargeEstimate | None = None
         self._ticks = self._feed_read = 0
         self._last_read = [0, 0, 0, 0]  # the tick of each input's last reading
 
     def configure(self, values: dict[str, int], fitted: int) -> None:
         self._values, self._fitted = values, fitted
-        for part in (self.heat, self._salt, self._pressure, self._flow, self._charge):
+        for part in (self.heat, self._salt, self._pressure, self._flow):
             part.configure(values)
+        if values["battery_gauge"]:
+            from duoboost.control.instruments import charge
+
+            self._charge = self._charge or charge.ChargeEstimate()
+            self._charge.configure(values)
         self._readings.feed_temperature, self._feed_read = None, self._ticks
         for which in range(FLOW):
             if not fitted >> which & 1:
@@ -98,7 +106,7 @@ class Instruments:
 
     def gauge_battery(self, switches: int, taken: int, spare: bool) -> None:
         """Estimate its charge, if that is to come from its voltage. `taken` is its power."""
-        if not (self._values["battery_gauge"] and self._values["battery"]):
+        if not (self._charge and self._values["battery_gauge"] and self._values["battery"]):
             return
         readings = self._readings
         # A stuck reading jumps when it recovers, and so does the voltage when a drive stops
@@ -113,17 +121,20 @@ class Instruments:
     def clear(self) -> None:
         self.heat.steps.clear()
         self._salt.steps.clear()
-        self._charge.clear()
+        if self._charge:
+            self._charge.clear()
         self._salt.clear()
         self._flow.clear()
 
     def remember(self) -> list:
-        return [self._salt.min_load, self._flow.remember(), self._charge.millionths]
+        charge = self._charge.millionths if self._charge else -1
+        return [self._salt.min_load, self._flow.remember(), charge]
 
     def recall(self, stored: list) -> None:
         self._salt.keep_above(stored[0])
         self._flow.recall(stored[1])
-        self._charge.millionths = stored[2]
+        if self._charge:
+            self._charge.millionths = stored[2]
 
     def pack(self) -> bytes:
         now = self._readings

@@ -17,18 +17,8 @@ if TYPE_CHECKING:
     from duoboost.control.links.drive import Drive
     from duoboost.control.links.monitor import BatteryMonitor
 
-# What `pack` gives: a bit for each link that is fitted, then these in thousandths of their units.
-MONITOR_FIELDS = (
-    "bms_charge",
-    "bms_voltage",
-    "bms_current",
-    "bms_temperature",
-    "bms_highest_cell",
-    "bms_lowest_cell",
-    "bms_may_charge",
-    "bms_may_discharge",
-)
-DRIVE_FIELDS = ("drive_frequency", "drive_running", "drive_code", "drive_timeout", "drive_stops")
+# What `pack` gives: a bit for each link that is fitted, then so many readings of each.
+_OF_MONITOR, _OF_DRIVE = 8, 5
 FORMAT = "<B13i"
 NO_READING = -1_000_000_000
 
@@ -64,7 +54,7 @@ class Links:
             self.drive = drive.Drive(readings, alarms, load, fitted["drive"], ports[1])
 
     def pack(self) -> bytes:
-        found: list = self.monitor.shown() if self.monitor else [None] * len(MONITOR_FIELDS)
-        found += self.drive.shown() if self.drive else [None] * len(DRIVE_FIELDS)
+        found: list = self.monitor.shown() if self.monitor else [None] * _OF_MONITOR
+        found += self.drive.shown() if self.drive else [None] * _OF_DRIVE
         words = [NO_READING if word is None else word for word in found]
         return struct.pack(FORMAT, bool(self.monitor) + 2 * bool(self.drive), *words)

@@ -148,7 +148,7 @@ class Drive:
             self.waits_for, self._owes_reset, self._alarms.news = 0, True, True
 
     def shown(self) -> list:
-        """As DRIVE_FIELDS."""
+        """In thousandths: Hz, whether it runs, its fault, its time-out and if that stops it."""
         values, table = self._values, self._table
         found = [values["frequency"] * 1000 * table["hertz"] // table["full"], 1000 * self._runs()]
         found += [1000 * values["fault"], values["timeout"] * table["timeout_ms"]]

@@ -163,7 +163,7 @@ class BatteryMonitor:
         return coldest if coldest + hottest < 500 else hottest
 
     def shown(self) -> list:
-        """As MONITOR_FIELDS."""
+        """In thousandths: charge, V, A, °C, highest and lowest cell, and what the BMS allows."""
         codec, tenths = self.codec, self.tenths()
         found = [codec.charge, codec.millivolts, codec.milliamps, tenths and 100 * tenths]
         found += [codec.highest_cell, codec.lowest_cell]
