@@ -6,12 +6,16 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 
+from duoboost.control.fast import regulator
+from duoboost.control.fast.gains import FULL_COUNT
 from duoboost_hil.client.setting_values import Value
 from duoboost_host.monitoring import scope
 from duoboost_host.monitoring.stream import Row
 
 _ROWS, _BEFORE = 300, 0.15  # a Pico takes 0.8 s to send these
 _SMALLEST, _LARGEST = 0.0025, 0.01  # of the set point
+# Further over its reference, the fast loop cuts the duty whatever the gains. This allows for noise.
+_MOST_COUNTS = 0.8 * regulator._MOST_OVERSHOOT_Q4 / 16
 _DUTY_SPENT = 0.7  # by the step's first kick. With none left, the load alone would set the pace
 _UNDER, _OVER = 0.985, 1.045  # of the set point, which the firmware may raise for a battery
 _LEAST_WATTS = 5.0
@@ -54,7 +58,8 @@ def plan(row: Row, settings: Mapping[str, Value], trial: Mapping[str, Value]) ->
     """A step down, with a capture that is long enough for the loop and its integral to settle."""
     kp, ki, setpoint = (float(settings[name]) for name in ("kp", "ki", "bus_setpoint"))
     duty = statistics.fmean(row[f"{name}_duty"] for name in regulating(row))
-    share = min(max(_DUTY_SPENT * duty / max(kp, 0.1), _SMALLEST), _LARGEST)
+    linear = _MOST_COUNTS / FULL_COUNT * float(settings["bus_voltage_full_scale"]) / setpoint
+    share = min(max(_DUTY_SPENT * duty / max(kp, 0.1), _SMALLEST), linear, _LARGEST)
     crossover = max(kp * float(settings["plant_gain"]), 1)  # rad/s, at its highest
     tail = 6 * kp / ki if ki > 10 * kp else 0  # a slower integral moves too little to see
     ticks = min(max(60 / crossover, tail), 0.6) * float(settings["loop_rate"]) / _ROWS

@@ -32,6 +32,7 @@ def browser():
 def bench(tmp_path_factory):
     """The prototype on a supply and a resistor, with ten days behind it."""
     board = board_with_days(10)
+    board.advance(30)  # for its slow integral to bring the bus to the set point
     board.device._board_name = MARKUP
     with (
         Cable(board, tmp_path_factory.mktemp("board") / "port") as cable,
@@ -126,9 +127,9 @@ def test_a_gain_is_changed_stepped_compared_and_reverted_by_keyboard(bench, visi
         keys.type(f"{kp}\n")
         expect(page.locator("#step-table")).to_contain_text(f"Model of {number}")
         expect(page.locator("#step")).to_be_enabled()
-    slow, quick, model = (figures(page, x)[0] for x in ("Step 1", "Step 2", "Model of 2"))
-    assert 2 < slow / quick < 4.5
-    assert quick == pytest.approx(model, rel=0.3)
+        rise, predicted = (figures(page, f"{x} {number}")[0] for x in ("Step", "Model of"))
+        assert rise == pytest.approx(predicted, rel=0.3)
+    assert 2 < figures(page, "Step 1")[0] / figures(page, "Step 2")[0] < 4.5
     assert (bench.cable.value("kp"), bench.cable.value("bus_setpoint")) == (12, 200)
 
     tab_to("#go-back")

@@ -46,9 +46,9 @@ def test_a_step_is_taken_only_while_the_bus_loop_holds_the_bus(row, changed, rea
 
 @pytest.mark.parametrize("kp", [0.001, 9.1, 56, 2000])
 @pytest.mark.parametrize("rate", [500, 100_000])
-def test_a_step_is_down_by_one_percent_at_most(kp, rate):
+def test_a_step_is_down_and_short_of_the_fast_loops_cut_at_1_2_volts(kp, rate):
     shot = steps.plan(HELD, DEFAULTS | {"kp": kp, "loop_rate": rate}, {})
-    assert 198 <= shot.changes["bus_setpoint"] <= 199.5
+    assert 199 <= shot.changes["bus_setpoint"] <= 199.5
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])
