@@ -21,7 +21,7 @@ ORIGINS = {
     ),
     **dict.fromkeys(("emulator_tests", "fast_loop", "flash_wear", "update_cuts"), "the emulator"),
     "esp32": "qemu and a model of the registers",
-    "serial_speed": "simulation and the emulator",
+    **dict.fromkeys(("dashboard", "serial_speed"), "simulation and the emulator"),
 }
 _CLOCKS = {"time", "timeit", "resource"}
 

@@ -1,4 +1,7 @@
-"""The dashboard in Chromium: its delays, its memory over a day, and what a stalled page costs."""
+"""The dashboard in Chromium: its delays, its memory over a day, and what a stalled page costs.
+
+The board is a virtual one, whose link is slowed to the pace that is measured on the emulated Pico.
+"""
 
 import contextlib
 import itertools
