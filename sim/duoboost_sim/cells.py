@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 
 CHEMISTRIES = ("signal", "lead_acid", "lifepo4")
 
@@ -69,7 +69,7 @@ def polarise(m: CellModel, rate: float, dt: float) -> float:
     return m.in_minutes * m.quick + m.in_half_an_hour * m.slow
 
 
-@kernel
+@on_demand
 def advance(m: CellModel, soc: float, rate: float, dt: float) -> None:
     """For cells behind a converter, which holds them under `highest`."""
     polarised = polarise(m, rate, dt)

@@ -17,6 +17,9 @@ import numba
 import numpy as np
 from numba.core import event
 
+from duoboost_sim import linking
+from duoboost_sim.pipeline import Pipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Model = TypeVar("Model")
 
@@ -48,15 +51,35 @@ def source_digest(*folders: Path) -> str:
     return digest.hexdigest()[:12]
 
 
+class _Kernel:
+    """Python's way into a kernel. Most are only called by other kernels, so it is made late.
+
+    numba checks only the function's own file before it reuses the machine code on disk. The name
+    of its cache file therefore carries a hash of every module that the function could call.
+    """
+
+    def __init__(self, function: Callable[..., Any], key: str = "") -> None:
+        physics = source_digest(Path(__file__).parent, Path(__file__).with_name("stage"))
+        functools.update_wrapper(self, function)
+        function.__qualname__ += "_" + hashlib.sha256((physics + key).encode()).hexdigest()[:12]
+        self._function = function
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+        return numba.njit(cache=True, **options)(self._function)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+
 def kernel_keyed(key: str, inline: bool = False) -> Callable[[Function], Function]:
     """`kernel` for code outside this package. `key` must change whenever what it uses does."""
-    physics = source_digest(Path(__file__).parent, Path(__file__).with_name("stage"))
-    suffix = hashlib.sha256((physics + key).encode()).hexdigest()[:12]
 
     def compile_lazily(function: Function) -> Function:
-        function.__qualname__ += "_" + suffix
-        jit = numba.njit(cache=True, error_model="numpy", forceinline=inline)
-        return cast(Function, jit(function))
+        made = _Kernel(function, key)
+        linking.within(made, inline)
+        return cast(Function, made)
 
     return compile_lazily
 
@@ -64,8 +87,7 @@ def kernel_keyed(key: str, inline: bool = False) -> Callable[[Function], Functio
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk.
 
-    numba checks only the function's own file before it reuses that code. The name of its cache
-    file therefore carries a hash of every module that the function could call.
+    A kernel that another calls is compiled as a part of that one, and cannot make an array.
     """
     return kernel_keyed("")(function)
 
@@ -73,6 +95,16 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `kernel` that is copied into each caller: for what runs in every PWM period."""
     return kernel_keyed("", inline=True)(function)
+
+
+def on_demand(function: Function) -> Function:
+    """A `kernel` that is compiled alone, once a run first calls it: for what some plants lack.
+
+    Its callers are compiled without it, so they trust its annotation for the type that it returns.
+    """
+    made = _Kernel(function)
+    linking.on_demand(made)
+    return cast(Function, made)
 
 
 def _packed_fields(model: Any) -> list[tuple[str, Any]]:
@@ -113,7 +145,7 @@ def bind(compiled: Callable[..., Any], record: Any, *others: Any) -> Callable[..
     a call, to type it and to unpack it.
     """
     holder = record.base.view(np.ndarray)
-    entry = cast(Any, compiled).compile((_holder_type(holder.dtype), *others))
+    entry = cast(Any, compiled).dispatcher.compile((_holder_type(holder.dtype), *others))
     return functools.partial(entry, holder)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from duoboost_io.errors import UserError
 from duoboost_io.parameters import parameter
 from duoboost_sim import instrument_faults, ro
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 from duoboost_sim.instrument_faults import (
     ADC,
     BATTERY,
@@ -148,7 +148,7 @@ def _water_code(m: InstrumentModel, celsius: float, time: float) -> int:
     return _WATER_ZERO + math.floor(16 * min(max(celsius * gain, -55.0), 127.0))
 
 
-@kernel
+@on_demand
 def advance(
     m: InstrumentModel,
     truths: tuple[float, float, float, float, float],

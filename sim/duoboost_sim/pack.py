@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from duoboost_sim import cells
 from duoboost_sim.cells import CellModel
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 
 
 class Chemistry(NamedTuple):
@@ -95,7 +95,7 @@ def _protect(m: PackModel, cell: float, bus_volts: float, dt: float) -> None:
     )
 
 
-@kernel
+@on_demand
 def advance(m: PackModel, inside: CellModel, bus_volts: float, air: float, dt: float) -> None:
     gap = 0.0 if math.isnan(m.temperature) else m.temperature - air
     m.temperature = air + gap * _THERMAL_LAG / (dt + _THERMAL_LAG)

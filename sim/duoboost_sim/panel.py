@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from duoboost_io.parameters import parameter
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 
 __all__ = ["Panel", "PanelModel", "available", "current", "expose", "model"]
 
@@ -118,7 +118,7 @@ def _string_amps(m: PanelModel, k: int, volts: float) -> float:
     return (source - volts / m.shunt[k]) / divider - m.thermal_volts / series * math.exp(y)
 
 
-@kernel
+@on_demand
 def expose(
     m: PanelModel,
     irradiance: float,
@@ -163,7 +163,7 @@ def expose(
             m.bypass_volts[k] = _volts_at(m, m.bypass_amps[k], k)[0]
 
 
-@kernel
+@on_demand
 def current(m: PanelModel, volts: float) -> float:
     """Amps at this voltage. There is no blocking diode: above open circuit they are negative."""
     if not m.shaded:
@@ -216,7 +216,7 @@ def _shaded_peak(m: PanelModel, bypassed: int) -> float:
     return volts
 
 
-@kernel
+@on_demand
 def available(m: PanelModel) -> float:
     """The most power, in watts, at any voltage that the converter accepts."""
     if math.isnan(m.peak_watts):

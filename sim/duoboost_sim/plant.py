@@ -21,7 +21,7 @@ from duoboost_sim import (
     stage,
     turbine,
 )
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, kernel, on_demand
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage import StageModel
@@ -244,7 +244,7 @@ def _switches(m: Plant) -> int:
     return ro.inputs(m.ro) | (1 if m.tank_held_full else 0)
 
 
-@kernel
+@on_demand
 def _move_slow_parts(m: Plant, dt: float) -> None:
     heat_sink.advance(m.sink, _heat(m.pv) / m.pv.stages + _heat(m.wind) / m.wind.stages, dt)
     ro.mix_product(m.ro, dt)

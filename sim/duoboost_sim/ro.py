@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from duoboost_io.errors import UserError
 from duoboost_io.parameters import choice, parameter
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 
 __all__ = [
     "Curve",
@@ -305,7 +305,7 @@ def _watch_link(m: RoModel, bus_volts: float, dt: float) -> None:
         m.tripped -= dt
 
 
-@kernel
+@on_demand
 def power(m: RoModel, speed: float, switches: int, bus_volts: float, dt: float) -> float:
     """The mean draw in watts over the next `dt`, for a speed reference of 0..1."""
     drawn = _drive(m, speed, switches, bus_volts, dt)[3]
@@ -328,7 +328,7 @@ def _displaced(m: RoModel, permeability: float, osmotic: float) -> float:
     return ro.pressure * root * root
 
 
-@kernel
+@on_demand
 def advance(
     m: RoModel, speed: float, switches: int, bus_volts: float, feed_ok: bool, dt: float
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from duoboost_io.parameters import parameter
 from duoboost_sim import adc, scan
 from duoboost_sim.adc import FULL, AdcModel
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, kernel, on_demand
 from duoboost_sim.scan import COUNT, NAMES
 
 __all__ = ["FAULT_KINDS", "NAMES", "Sensors", "full_scales"]
@@ -175,7 +175,7 @@ def _until_spike(m: SensorModel, k: int) -> float:
     return np.floor(math.log(_uniform(m)) / math.log1p(-min(m.spikes[k], 1.0)))
 
 
-@kernel
+@on_demand
 def _apply(m: SensorModel, row: int, time: float, dt: float) -> None:
     k, kind, value = int(m.faults[row, 0]), int(m.faults[row, 1]), m.faults[row, 4]
     if k >= COUNT:
@@ -206,7 +206,7 @@ def _apply(m: SensorModel, row: int, time: float, dt: float) -> None:
         m.dropout[k] = value
 
 
-@kernel
+@on_demand
 def _change(m: SensorModel, time: float, dt: float) -> None:
     m.next_change = time + 1.0
     for k in range(COUNT):

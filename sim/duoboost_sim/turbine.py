@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from duoboost_io.parameters import parameter
-from duoboost_sim.compiled import as_record, kernel
+from duoboost_sim.compiled import as_record, kernel, on_demand
 from duoboost_sim.panel import HIGHEST_VOLTS, LOWEST_VOLTS
 
 __all__ = [
@@ -106,7 +106,7 @@ def current(m: TurbineModel, volts: float) -> float:
     return max(m.open_volts - volts, 0.0) / m.ohms
 
 
-@kernel
+@on_demand
 def advance(m: TurbineModel, wind_speed: float, amps: float, dt: float) -> None:
     """Turn for dt seconds while the bridge gives these amps."""
     part = m.part
@@ -146,7 +146,7 @@ def _merit(m: TurbineModel, wind: float, speed: float) -> float:
     return volts * amps - 1000.0 * outside
 
 
-@kernel
+@on_demand
 def available(m: TurbineModel, wind_speed: float) -> float:
     """The most steady power, in watts, at any voltage that the converter accepts."""
     wind = wind_speed * m.facing

@@ -7,7 +7,6 @@ values through the sensors' errors, runs the plant within them, and sums what th
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba.extending import register_jitable
 
 from duoboost_hil import contract
 from duoboost_hil.contract import FULL_SHARE, OUTPUTS, READINGS, places
@@ -46,9 +45,6 @@ _IDLE_DUTY = 0.005
 _BALANCE_GAIN = 1.5
 _WEIGHTS = (0.5, 2.0)
 
-# For what only `_run_plant` calls. With no entry from Python, it compiles faster than a kernel.
-_part = register_jitable(error_model="numpy")
-
 
 @dataclass
 class SlowBench:
@@ -60,7 +56,7 @@ class SlowBench:
     limits: contract.Limits = field(default_factory=contract.Limits)
 
 
-@_part
+@kernel
 def _show_input(
     b: Bench, source: plant.Input, own: steady.InputOrders, given: contract.InputConditions, c: int
 ) -> None:
@@ -71,7 +67,7 @@ def _show_input(
     own.enabled = given.enabled != 0 and source.kind != plant.NOTHING and b.plant.guards.beating
 
 
-@_part
+@kernel
 def _ask_limits(s: SlowBench) -> None:
     b, o, given = s.bench, s.orders, s.given
     _show_input(b, b.plant.pv, o.pv, given.pv, 0)
@@ -87,7 +83,7 @@ def _ask_limits(s: SlowBench) -> None:
     call(s.controller.settle, (s.settings, b.sent, given, s.limits))
 
 
-@_part
+@kernel
 def _order_input(
     m: sensors.SensorModel,
     stages: float,
@@ -106,7 +102,7 @@ def _order_input(
     own.dump_band = limits.dump_band / max(m.slope[_VOLTAGE[c]], _LEAST_SLOPE)
 
 
-@_part
+@kernel
 def _order(s: SlowBench) -> None:
     """Turn the limits into the plant's orders, in true values."""
     b, o, limits = s.bench, s.orders, s.limits
@@ -132,7 +128,7 @@ def _order(s: SlowBench) -> None:
     b.plant.switches = b.answer[_SWITCHES]
 
 
-@_part
+@kernel
 def _balance(s: SlowBench) -> None:
     """Move load between two curtailed inputs, until their duties differ as their feed-forwards do.
 
@@ -146,7 +142,7 @@ def _balance(s: SlowBench) -> None:
     o.pv.weight = min(max(weight, _WEIGHTS[0]), _WEIGHTS[1])
 
 
-@_part
+@kernel
 def _sum_input(
     b: Bench, source: plant.Input, own: steady.InputOrders, given: contract.InputConditions, c: int
 ) -> None:

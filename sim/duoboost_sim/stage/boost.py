@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import on_demand
 from duoboost_sim.stage import modes, netlist, piecewise, ratings
 from duoboost_sim.stage.modes import D1, D3, SATURATION
 from duoboost_sim.stage.parts import SATURATED, Installed, Stage, installed
@@ -50,7 +50,7 @@ def linearised(part: Installed) -> Installed:
     )
 
 
-@kernel
+@on_demand
 def period(m: StageModel, vin: float, vbus: float, duty: float, state: State) -> Period:
     """The solver's, with the bus moved by how far the diode's curve lies from that tangent."""
     ratio = max(state[0] + 0.5 * vin * duty * m.period / m.inductance, _LEAST_AMPS) / _WORKING_AMPS

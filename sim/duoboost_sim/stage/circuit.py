@@ -6,7 +6,7 @@ prototype, and takes a twentieth of the time of piecewise.py, which solves any s
 
 import math
 
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, kernel, on_demand
 from duoboost_sim.stage.parts import SNUBBER_OHMS, Stage, installed
 from duoboost_sim.stage.ratings import Stress
 from duoboost_sim.stage.state import Period, StageModel, State
@@ -305,7 +305,7 @@ def _drain(
     return im, v1 - fall, v2 - fall, out, ohms * square + m.diode_drop * out, square
 
 
-@inlined
+@on_demand
 def period(m: StageModel, vin: float, vbus: float, duty: float, state: State) -> Period:
     im, v1, v2 = state[:3]
     on = min(max(duty, 0.0), 1.0) * m.period

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from duoboost_sim.compiled import as_record, inlined, kernel
+from duoboost_sim.compiled import as_record, inlined, kernel, on_demand
 from duoboost_sim.stage import boost, circuit, parts, piecewise, topology
 from duoboost_sim.stage.modes import modes_of
 from duoboost_sim.stage.parts import SATURATED, Stage
@@ -118,7 +118,7 @@ def _guess(m: StageModel, vin: float, vbus: float) -> State:
     return 0.0, c1_volts, m.ratio * c1_volts, 0.0, 0.0
 
 
-@kernel
+@on_demand
 def settled_state(m: StageModel, vin: float, vbus: float, duty: float) -> State:
     """The state that repeats every period. Leaves `m` as it is.
 

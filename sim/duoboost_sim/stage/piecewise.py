@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, on_demand
 from duoboost_sim.stage import modes
 from duoboost_sim.stage.modes import CLAMP, D1, D2, D3, GATE, LEVELS, SATURATION, WIDTH
 from duoboost_sim.stage.ratings import Stress
@@ -114,7 +114,7 @@ def _mode_of(m: StageModel, x: Vector) -> int:
     return mode
 
 
-@kernel
+@on_demand
 def period(m: StageModel, volts_in: float, volts_bus: float, duty: float, state: State) -> Period:
     t, drop, vin, vbus = m.modes, m.diode_drop, float(volts_in), float(volts_bus)
     im, v1, v2, second, snubbed = state
