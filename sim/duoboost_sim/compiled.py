@@ -157,3 +157,8 @@ def as_record(model: Model) -> Model:
     array = np.zeros(1, _dtype(model))
     _fill(array, model)
     return cast(Model, array.view(np.recarray)[0])
+
+
+def view_of(record: Any, name: str) -> np.ndarray:
+    """A field of a record as an array that follows it, even if the field is one number."""
+    return np.frombuffer(record, record.dtype)[name][0, ...]

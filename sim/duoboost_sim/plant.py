@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from duoboost_sim import (
     stage,
     turbine,
 )
-from duoboost_sim.compiled import inlined, kernel, on_demand
+from duoboost_sim.compiled import inlined, kernel, on_demand, view_of
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
 from duoboost_sim.stage import StageModel
@@ -152,14 +153,19 @@ def model(
     )
 
 
-def stage_report(source: Input) -> StageReport:
-    both = (source.stage, source.odd)
-    worst = np.argmax([one.peaks for one in both], axis=0)
-    peaks = np.choose(worst, [one.peaks for one in both])
-    times = np.choose(worst, [one.peak_times for one in both])
-    counts = source.stages * np.array([1 - source.odd_share, source.odd_share])
-    given, lost = counts @ [(one.delivered, one.loss) for one in both]
-    return StageReport(Stress(*peaks.tolist()), Stress(*times.tolist()), float(given), float(lost))
+def stage_reporter(source: Input) -> Callable[[], StageReport]:
+    """Of a record. Its fields are found once, here, since each takes microseconds to find."""
+    names = ("peaks", "peak_times", "delivered", "loss")
+    usual, odd = ([view_of(one, name) for name in names] for one in (source.stage, source.odd))
+    counts = (source.stages * np.array([1 - source.odd_share, source.odd_share])).tolist()
+
+    def report() -> StageReport:
+        worse = odd[0] > usual[0]
+        peaks, times = (Stress(*np.where(worse, odd[k], usual[k]).tolist()) for k in (0, 1))
+        given, lost = (counts[0] * usual[k].item() + counts[1] * odd[k].item() for k in (2, 3))
+        return StageReport(peaks, times, given, lost)
+
+    return report
 
 
 @inlined

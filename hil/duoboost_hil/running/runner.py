@@ -14,7 +14,7 @@ from duoboost_hil.results.result import Result
 from duoboost_hil.results.stresses import efficiencies, part_stresses
 from duoboost_hil.results.trace import TraceWriter
 from duoboost_hil.running.controller_faults import spans_of
-from duoboost_hil.running.simulation import firmware_settings, simulate, suited
+from duoboost_hil.running.simulation import borrowed_blocks, firmware_settings, suited
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import plant_links
 from duoboost_hil.targets import Target
@@ -64,7 +64,7 @@ class Run:
             recorder = self._open(self._folder, files, sinks) if self._folder else None
             started = time.perf_counter()
             try:
-                blocks: Any = simulate(self._scenario, self._target, circuit=self._circuit)
+                blocks: Any = borrowed_blocks(self._scenario, self._target, self._circuit)
                 for block in files.enter_context(closing(blocks)):
                     if not len(times := block.columns["time"]):
                         continue

@@ -28,7 +28,7 @@ from duoboost_hil.targets.own_controller import OwnController
 from duoboost_io.errors import UserError
 from duoboost_sim import plant, steady
 from duoboost_sim.columns import PLANT_UNITS
-from duoboost_sim.compiled import as_record, bind
+from duoboost_sim.compiled import as_record, bind, view_of
 from duoboost_sim.stage.map import stage_map
 from duoboost_sim.stage.ratings import StageReport
 
@@ -50,9 +50,9 @@ class _Logs:
     """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
 
     def __init__(self, bench: state.Bench, rate: str, controller: FaultyController) -> None:
-        self._bench, self._words, self._traffic = bench, ANSWERED[rate], controller.traffic
-        self._columns = bench.columns
-        self._inputs = bench.plant.pv, bench.plant.wind
+        self._words, self._traffic = ANSWERED[rate], controller.traffic
+        self._row, self._columns = view_of(bench, "row"), bench.columns
+        self._reporters = [plant.stage_reporter(each) for each in (bench.plant.pv, bench.plant.wind)]
         self._sent = bench.sent_log[:, : len(SENT[rate])]
         self._answers = bench.answer_log[:, : len(self._words)]
 
@@ -63,7 +63,7 @@ class _Logs:
 
     def named_ticks(self) -> Iterator[Block]:
         """The ticks, up to the first state or fault that this firmware source cannot name."""
-        rows, unknown = int(self._bench.row), ""
+        rows, unknown = int(self._row), ""
         words = {name: self._word(name, rows) for name in FIRMWARE_UNITS}
         for word, names in (("state", STATES), ("fault", FAULTS)):
             codes = words[word][:rows]
@@ -73,10 +73,10 @@ class _Logs:
         if rows:
             for share in ("pi_duty", "probe"):
                 words[share] /= FULL_SHARE
-            columns = dict(zip(PLANT_UNITS, self._columns[:, :rows].copy(), strict=True))
+            columns = dict(zip(PLANT_UNITS, self._columns[:, :rows], strict=True))
             columns |= {name: values[:rows] for name, values in words.items()}
-            sent, answered = self._sent[:rows].copy(), self._answers[:rows].copy()
-            stages = tuple(map(plant.stage_report, self._inputs))
+            sent, answered = self._sent[:rows], self._answers[:rows]
+            stages = tuple(report() for report in self._reporters)
             links = self._traffic.take_log() if self._traffic else ()
             yield Block(columns, sent, answered, stages, links)
         if unknown:
@@ -193,6 +193,13 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
 
     With `circuit`, the stages are a switching circuit in ngspice.
     """
+    for block in borrowed_blocks(scenario, target, circuit):
+        columns = {name: values.copy() for name, values in block.columns.items()}
+        yield replace(block, columns=columns, sent=block.sent.copy(), answered=block.answered.copy())
+
+
+def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[Block]:
+    """`simulate` without its copying: each block's arrays are overwritten by the next one's."""
     scenario = suited(scenario, target)
     settings = firmware_settings(scenario)
     try:
