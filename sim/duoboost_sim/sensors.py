@@ -228,6 +228,15 @@ def _change(m: SensorModel, time: float, dt: float) -> None:
         m.next_spike[k] = m.samples + _until_spike(m, k)
 
 
+@on_demand
+def _delayed(m: SensorModel, k: int, value: float) -> float:
+    stride = int(m.delay_stride[k])
+    m.history[k, m.samples // stride % _HISTORY] = value
+    back, part = divmod(m.delay[k], 1.0)
+    value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
+    return value + m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
+
+
 @kernel
 def follow_faults(m: SensorModel, time: float, dt: float) -> None:
     """Bring each sensor's behaviour and level up to `time`. Call it after setting `truth`."""
@@ -239,11 +248,7 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
         kept = memory * (m.filtered[k] - m.truth[k])
         value = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
         if m.delay_stride[k]:
-            stride = int(m.delay_stride[k])
-            m.history[k, m.samples // stride % _HISTORY] = value
-            back, part = divmod(m.delay[k], 1.0)
-            value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
-            value += m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
+            value = _delayed(m, k, value)
         m.given[k] = m.slope[k] * (value + m.ripple[k]) + m.shift[k]
     for k in range(COUNT):
         own = m.given[np.uint64(m.source[k])]

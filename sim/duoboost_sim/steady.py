@@ -14,7 +14,7 @@ import numpy as np
 from duoboost_sim import battery, plant, ro
 from duoboost_sim.compiled import kernel
 from duoboost_sim.plant import NOTHING, PANEL, TURBINE, Input, Plant
-from duoboost_sim.stage.map import StageMap, amps_within, look_up
+from duoboost_sim.stage.map import StageMap, amps_within, look_up, look_up_stress
 from duoboost_sim.stage.ratings import STRESSES
 from duoboost_sim.stage.state import observe
 
@@ -231,10 +231,7 @@ def _commit(m: Plant, source: Input, own: InputOrders, o: Orders, bus: float) ->
     source.stage.loss += (own.volts * amps_in - bus * source.amps_out) * o.dt
     source.stage.delivered += bus * source.amps_out * o.dt
     source.odd.loss, source.odd.delivered = source.stage.loss, source.stage.delivered
-    for k in range(STRESSES):
-        o.stress[k] = (
-            look_up(o.stage, o.stage.stress[..., k], bus, own.volts, amps_in) if amps_in else 0.0
-        )
+    look_up_stress(o.stage, bus, own.volts, amps_in, o.stress)
     o.stress[1] = max(o.stress[1], own.volts)  # an idle MOSFET blocks its input
     observe(source.stage, o.stress, o.dt)
     plant.keep_peaks(source, source.stage)

@@ -8,6 +8,7 @@ from numba import types
 
 from duoboost_hil.contract import FULL_SHARE, OUTPUTS, READINGS, places
 from duoboost_hil.rig.c_call import call
+from duoboost_hil.rig.prefetch import look_ahead
 from duoboost_hil.rig.state import Bench, kernel
 from duoboost_sim import plant, sensors
 from duoboost_sim.compiled import bind
@@ -56,6 +57,8 @@ def obey(b: Bench) -> None:
 @kernel
 def open_tick(b: Bench) -> None:
     m, row = b.plant, b.row
+    look_ahead(b.conditions, row)
+    look_ahead(b.columns, row)
     for k in range(SENT):
         b.sent_log[row, k] = b.sent[k]
     for k in range(ANSWERED):

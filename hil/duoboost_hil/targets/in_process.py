@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import struct
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from duoboost.own_tracker import OwnTracker
 from duoboost.platform import Platform
 from duoboost_hil.client.link import Link
 from duoboost_hil.client.setting_values import whole_set
+from duoboost_hil.contract import OUTPUTS
 from duoboost_hil.targets.deferred_signals import deferring_signals
 from duoboost_hil.targets.native_slow_loop import fastest_lockstep
 from duoboost_hil.targets.serial_port import SerialTarget
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
 
 _WORTH_COMPILING_S = 12 * 3600  # at the slow rate, this takes about as long as compiling does
+_PACK = {rate: struct.Struct(f"<{len(words)}i").pack for rate, words in OUTPUTS.items()}
 
 
 class DevicePort:
@@ -56,6 +59,7 @@ class PythonTarget(Target):
     def __init__(self) -> None:
         self.lockstep = Lockstep(whole_set({}))
         self._tick, self._power_up = self.lockstep.fast_tick, self.lockstep.power_up
+        self._pack = _PACK["fast"]
         self._framed: SerialTarget | None = None
         self._next_framed: SerialTarget | None = None
         self._long = False
@@ -87,7 +91,7 @@ class PythonTarget(Target):
         own = self.tracker and OwnTracker(self.tracker.source(simulated=True))
         self.lockstep = lockstep = guarded(kind)(whole_set(settings), own)
         self._tick = guarded(lockstep.fast_tick if rate == "fast" else lockstep.slow_tick)
-        self._power_up = guarded(lockstep.power_up)
+        self._power_up, self._pack = guarded(lockstep.power_up), _PACK[rate]
         if self.links:
             lockstep.links = SimulatedLinks(json.dumps(self.links))
             self._power_up()
@@ -110,7 +114,7 @@ class PythonTarget(Target):
     def answer(self, words: bytes) -> bytes:
         if self._framed:
             return self._framed.answer(words)
-        return array("i", self._tick(array("i", words))).tobytes()
+        return self._pack(*self._tick(array("i", words)))
 
     def power_up(self) -> None:
         (self._framed.power_up if self._framed else self._power_up)()

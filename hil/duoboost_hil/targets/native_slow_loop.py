@@ -28,6 +28,7 @@ from duoboost_hil.cache import cache_folder
 _FIRMWARE = Path(duoboost.__file__).parent
 _COMPILED = ("control/**/*.py", "controller.py", "memory.py", "totals.py", "link/lockstep.py")
 _COPIED = ("settings/*.py", "link/__init__.py", "link/messages.py", "platform.py", "viper.py")
+_WORDS = Path(__file__).with_name("native_words.py")
 _VIPER = "regulator.py"
 _UNUSED = "steady_state.py"  # the rig calls it, and the slow loop does not
 _BUILD = """
@@ -69,7 +70,7 @@ def _patched() -> bool:
 
 @functools.cache
 def _source_digest() -> bytes:
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest = hashlib.sha256(Path(__file__).read_bytes() + _WORDS.read_bytes())
     digest.update(repr((sys.version, sysconfig.get_platform())).encode())
     for path in _modules(_COMPILED + _COPIED):
         digest.update((_FIRMWARE / path).read_bytes())
@@ -82,7 +83,7 @@ def _package_name() -> str:
 
 
 class _ForMypyc(ast.NodeTransformer):
-    """Constants become numbers, and an array holds integers. Else each would be an object."""
+    """Constants become numbers, and `for c in (0, 1)` counts. Else each would be an object."""
 
     def __init__(self, module: ModuleType) -> None:
         self._names = vars(module)
@@ -99,10 +100,10 @@ class _ForMypyc(ast.NodeTransformer):
         value = getattr(owner, node.attr, None) if inspect.ismodule(owner) else None
         return self._folded(node, node.attr, value)
 
-    def visit_arg(self, node: ast.arg) -> ast.arg:
-        if isinstance(node.annotation, ast.Name) and node.annotation.id == "array":
-            node.annotation = ast.Constant("array[int]")
-        return node
+    def visit_For(self, node: ast.For) -> ast.AST:
+        if ast.unparse(node.iter) == "(0, 1)":
+            node.iter = ast.parse("range(2)", mode="eval").body
+        return self.generic_visit(node)
 
 
 def _write_copy(root: Path, name: str) -> list[str]:
@@ -112,10 +113,13 @@ def _write_copy(root: Path, name: str) -> list[str]:
         text = (_FIRMWARE / path).read_text(encoding="utf-8")
         if path in compiled:
             text = ast.unparse(_ForMypyc(module).visit(ast.parse(text)))
+        if path.parts[0] != "link":  # which is given the simulator's own arrays
+            text = text.replace("from array import array", "from duoboost.words import Words as array")
         (root / name / path).parent.mkdir(parents=True, exist_ok=True)
         (root / name / path).write_text(re.sub(r"from duoboost\b", f"from {name}", text), "utf-8")
     (root / name / "__init__.py").touch()
-    return [str(name / path) for path in compiled]
+    (root / name / "words.py").write_bytes(_WORDS.read_bytes())
+    return [str(name / path) for path in (*compiled, Path("words.py"))]
 
 
 def _build(folder: Path) -> None:

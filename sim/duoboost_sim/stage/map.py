@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duoboost_sim.compiled import as_record, kernel
+from duoboost_sim.compiled import as_record, inlined, kernel
 from duoboost_sim.stage import physics, topology
 from duoboost_sim.stage.parts import Stage, heaviest
 from duoboost_sim.stage.ratings import RATINGS, STRESSES
@@ -15,6 +15,8 @@ from duoboost_sim.stage.state import StageModel
 _BUSES = 13  # in tenths of the nominal bus
 _LOWEST_INPUT, _INPUT_STEP, _INPUTS = 12.0, 3.0, 13
 _ROOT_STEP, _ROOTS = 0.25, 17  # of the input current, up to 16 A
+
+_Cell = tuple[tuple[int, float], ...]  # on each axis, an index and the share of the way to the next
 
 
 @dataclass
@@ -86,17 +88,36 @@ def _place(x: float, size: int) -> tuple[int, float]:
     return index, x - index
 
 
-@kernel
-def look_up(m: StageMap, table: np.ndarray, vbus: float, vin: float, amps_in: float) -> float:
-    i, x = _place(vbus / (m.nominal / 10), _BUSES)
-    j, y = _place((vin - _LOWEST_INPUT) / _INPUT_STEP, _INPUTS)
-    k, z = _place(math.sqrt(max(amps_in, 0.0)) / _ROOT_STEP, _ROOTS)
+@inlined
+def _cell(m: StageMap, vbus: float, vin: float, amps_in: float) -> _Cell:
+    return (
+        _place(vbus / (m.nominal / 10), _BUSES),
+        _place((vin - _LOWEST_INPUT) / _INPUT_STEP, _INPUTS),
+        _place(math.sqrt(max(amps_in, 0.0)) / _ROOT_STEP, _ROOTS),
+    )
+
+
+@inlined
+def _interpolated(table: np.ndarray, cell: _Cell) -> float:
+    (i, x), (j, y), (k, z) = cell
     total = 0.0
     for a in range(2):
         for b in range(2):
             along = table[i + a, j + b, k] * (1 - z) + table[i + a, j + b, k + 1] * z
             total += along * (x if a else 1 - x) * (y if b else 1 - y)
     return total
+
+
+@kernel
+def look_up(m: StageMap, table: np.ndarray, vbus: float, vin: float, amps_in: float) -> float:
+    return _interpolated(table, _cell(m, vbus, vin, amps_in))
+
+
+@kernel
+def look_up_stress(m: StageMap, vbus: float, vin: float, amps_in: float, into: np.ndarray) -> None:
+    cell = _cell(m, vbus, vin, amps_in)
+    for k in range(STRESSES):
+        into[k] = _interpolated(m.stress[..., k], cell) if amps_in else 0.0
 
 
 @kernel
