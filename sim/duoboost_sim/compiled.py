@@ -32,7 +32,7 @@ class _SaysOnce(event.Listener):
     def on_start(self, event: event.Event) -> None:
         if not self._said:
             self._said = True
-            logging.getLogger(__name__).info("Compiling the models, once. It can take a minute.")
+            logging.getLogger(__name__).info("Compiling the models, once. It takes some seconds.")
 
     def on_end(self, event: event.Event) -> None:
         pass
@@ -71,6 +71,9 @@ class _Kernel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.dispatcher(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self._function.__name__  # pickled by name, as a function is
 
 
 def kernel_keyed(key: str, inline: bool = False) -> Callable[[Function], Function]:

@@ -32,9 +32,7 @@ def within(kernel: Any, inline: bool) -> None:
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         called = part(signature.args)
-        context.add_linking_libs(
-            {called.library: 0, **dict.fromkeys(called.library._linking_libraries)}
-        )
+        context.add_linking_libs(called.library.with_callees())
         return context.call_internal(builder, called.fndesc, signature, values)
 
     _teach(kernel, lambda arguments: part(arguments).signature.return_type, call)
@@ -48,7 +46,7 @@ def _numba_type(hint: Any) -> Any:
 
 
 def _promised(kernel: Any) -> Any:
-    return _numba_type(kernel.__annotations__["return"] or type(None))
+    return _numba_type(typing.get_type_hints(kernel.__wrapped__)["return"])
 
 
 def _address(module: str, name: str, arguments: tuple) -> int:

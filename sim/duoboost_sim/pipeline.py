@@ -33,6 +33,9 @@ class _Part(_Library):
     def finalize(self) -> None:
         self._finalized = True
 
+    def with_callees(self) -> list[Any]:
+        return [self, *dict.fromkeys(self._linking_libraries)]
+
     def _get_module_for_linking(self) -> Any:
         return self._final_module
 

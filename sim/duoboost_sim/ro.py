@@ -6,6 +6,7 @@ orifice, so where cold or fouling lets less water through the membrane, the pres
 Flows are per unit of the rated feed flow, which makes the feed flow equal to the speed.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -172,6 +173,7 @@ def check(ro: RoPlant) -> None:
         raise UserError("A drive_precharge needs a drive_start and a drive_link. Give them, or 0.")
 
 
+@functools.lru_cache(maxsize=32)
 def curve(ro: RoPlant, celsius: float = RATED_CELSIUS) -> Curve:
     """With a cold feed it ends at the pressure limit, if that comes before full speed."""
     warmth = 1.0 if celsius == RATED_CELSIUS else temperature_factor(float(celsius))

@@ -59,7 +59,8 @@ class Figures:
             self._started = time[up.argmax()] + _START_UP_SECONDS
         self._widen("while pumping", bus[columns["pump_running"] > 0])
         self._widen("after start-up", bus[np.searchsorted(time, self._started) :])
-        self._widen("over the whole run", bus)
+        if "after start-up" not in self._bus:  # which would be shown in its place
+            self._widen("over the whole run", bus)
         if self._tracked:
             self._sum_sources(columns)
         self._water, self._diverted = (float(columns[x][-1]) for x in ("water", "water_diverted"))

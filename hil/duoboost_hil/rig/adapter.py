@@ -33,6 +33,7 @@ EXCHANGE = np.dtype(
         ("period", "f4"),
         ("step", "i8"),  # the address of the user's function
         ("ticks", "i8"),  # that it has answered
+        ("compiling", "i8"),  # above 0 while it waits for numba
         ("not_finite", "i8"),  # the first output that was NaN or infinite, counted from 1
     ],
     align=True,

@@ -50,35 +50,36 @@ class _Logs:
     """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
 
     def __init__(self, bench: state.Bench, rate: str, controller: FaultyController) -> None:
-        self._words, self._traffic = ANSWERED[rate], controller.traffic
-        self._row, self._columns = view_of(bench, "row"), bench.columns
-        self._reporters = [plant.stage_reporter(each) for each in (bench.plant.pv, bench.plant.wind)]
+        words, self._traffic = ANSWERED[rate], controller.traffic
+        self._row = view_of(bench, "row")
+        self._reporters = [
+            plant.stage_reporter(each) for each in (bench.plant.pv, bench.plant.wind)
+        ]
         self._sent = bench.sent_log[:, : len(SENT[rate])]
-        self._answers = bench.answer_log[:, : len(self._words)]
-
-    def _word(self, name: str, rows: int) -> np.ndarray:
-        if name not in self._words:
-            return np.zeros(rows)
-        return self._answers[:rows, self._words.index(name)].astype(float)
+        self._answers = bench.answer_log[:, : len(words)]
+        self._words = {name: np.zeros(state.BLOCK) for name in FIRMWARE_UNITS}
+        self._places = {name: words.index(name) for name in FIRMWARE_UNITS if name in words}
+        self._whole = dict(zip(PLANT_UNITS, bench.columns, strict=True)) | self._words
 
     def named_ticks(self) -> Iterator[Block]:
         """The ticks, up to the first state or fault that this firmware source cannot name."""
         rows, unknown = int(self._row), ""
-        words = {name: self._word(name, rows) for name in FIRMWARE_UNITS}
+        for name, place in self._places.items():
+            self._words[name][:] = self._answers[:, place]
+            if name in ("pi_duty", "probe"):
+                self._words[name] /= FULL_SHARE
         for word, names in (("state", STATES), ("fault", FAULTS)):
-            codes = words[word][:rows]
-            if (beyond := (codes < 0) | (codes >= len(names))).any():
-                rows = int(beyond.argmax())
+            codes = self._words[word][:rows]
+            if rows and not 0 <= codes.min() <= codes.max() < len(names):
+                rows = int(((codes < 0) | (codes >= len(names))).argmax())
                 unknown = f"{word} {codes[rows]:.0f}"
         if rows:
-            for share in ("pi_duty", "probe"):
-                words[share] /= FULL_SHARE
-            columns = dict(zip(PLANT_UNITS, self._columns[:, :rows], strict=True))
-            columns |= {name: values[:rows] for name, values in words.items()}
-            sent, answered = self._sent[:rows], self._answers[:rows]
+            columns = self._whole
+            if rows < state.BLOCK:
+                columns = {name: values[:rows] for name, values in columns.items()}
             stages = tuple(report() for report in self._reporters)
             links = self._traffic.take_log() if self._traffic else ()
-            yield Block(columns, sent, answered, stages, links)
+            yield Block(columns, self._sent[:rows], self._answers[:rows], stages, links)
         if unknown:
             raise UserError(
                 f"the firmware answered with {unknown}, which has no name in the firmware source "
@@ -195,7 +196,9 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
     """
     for block in borrowed_blocks(scenario, target, circuit):
         columns = {name: values.copy() for name, values in block.columns.items()}
-        yield replace(block, columns=columns, sent=block.sent.copy(), answered=block.answered.copy())
+        yield replace(
+            block, columns=columns, sent=block.sent.copy(), answered=block.answered.copy()
+        )
 
 
 def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[Block]:

@@ -29,6 +29,7 @@ _FIRMWARE = Path(duoboost.__file__).parent
 _COMPILED = ("control/**/*.py", "controller.py", "memory.py", "totals.py", "link/lockstep.py")
 _COPIED = ("settings/*.py", "link/__init__.py", "link/messages.py", "platform.py", "viper.py")
 _WORDS = Path(__file__).with_name("native_words.py")
+_ARRAYS = ("shared", "sums")  # the controller's, which become `Words`
 _VIPER = "regulator.py"
 _UNUSED = "steady_state.py"  # the rig calls it, and the slow loop does not
 _BUILD = """
@@ -38,7 +39,8 @@ from setuptools import setup
 name, *files = sys.argv[1:]
 flags = ["--follow-imports=silent", "--config-file="]
 modules = mypycify(flags + files, opt_level="1", debug_level="0", group_name=name + "_code")
-setup(name=name, packages=[], ext_modules=modules, script_args=["-q", "build_ext", "--inplace"])
+orders = ["-q", "build_ext", "--inplace", "--parallel=2"]  # each module's stub is built apart
+setup(name=name, packages=[], ext_modules=modules, script_args=orders)
 """
 _log = logging.getLogger(__name__)
 
@@ -100,6 +102,11 @@ class _ForMypyc(ast.NodeTransformer):
         value = getattr(owner, node.attr, None) if inspect.ismodule(owner) else None
         return self._folded(node, node.attr, value)
 
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        if isinstance(node.slice, ast.Slice) and ast.unparse(node.value).endswith(_ARRAYS):
+            node.value = ast.Attribute(node.value, "whole", ast.Load())
+        return self.generic_visit(node)
+
     def visit_For(self, node: ast.For) -> ast.AST:
         if ast.unparse(node.iter) == "(0, 1)":
             node.iter = ast.parse("range(2)", mode="eval").body
@@ -114,7 +121,7 @@ def _write_copy(root: Path, name: str) -> list[str]:
         if path in compiled:
             text = ast.unparse(_ForMypyc(module).visit(ast.parse(text)))
         if path.parts[0] != "link":  # which is given the simulator's own arrays
-            text = text.replace("from array import array", "from duoboost.words import Words as array")
+            text = text.replace("array import array", "duoboost.words import Words as array")
         (root / name / path).parent.mkdir(parents=True, exist_ok=True)
         (root / name / path).write_text(re.sub(r"from duoboost\b", f"from {name}", text), "utf-8")
     (root / name / "__init__.py").touch()

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
+from numba.core import event
 
 from duoboost_hil import contract
 from duoboost_hil.checks.limits import seconds
@@ -54,6 +55,19 @@ class _Shared:
         return np.frombuffer(self._memory, self._dtype, 1)
 
 
+class _Compiling(event.Listener):
+    """Parts of the plant are compiled when a run first needs them, and that is no hang."""
+
+    def __init__(self, exchange: Any) -> None:
+        self._depth = exchange["compiling"]
+
+    def on_start(self, event: event.Event) -> None:
+        self._depth += 1
+
+    def on_end(self, event: event.Event) -> None:
+        self._depth -= 1
+
+
 def _serve(line: Any, path: Path, name: str, exchange: _Shared, bench: _Shared | None) -> None:
     """The child. It answers each order with None, or ends after sending an error."""
 
@@ -81,6 +95,7 @@ def _serve(line: Any, path: Path, name: str, exchange: _Shared, bench: _Shared |
         return line.send(error)
     except BaseException as error:
         fail(error)
+    event.register("numba:compiler_lock", _Compiling(record))
     record["step"] = ctypes.cast(function, ctypes.c_void_p).value
     words, adapt = record["words"][0], adapter.compiled().address
     one_tick = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(adapt)
@@ -157,7 +172,7 @@ class OwnController(Target):
     def _wait(self, patience: float) -> None:
         ticks, deadline = -1, 0.0
         while not self._line.poll(0.1):
-            if ticks != self._record["ticks"][0]:
+            if ticks != self._record["ticks"][0] or self._record["compiling"][0]:
                 ticks, deadline = self._record["ticks"][0], time.monotonic() + patience
             elif time.monotonic() > deadline:
                 self._child.terminate()
