@@ -164,4 +164,5 @@ def as_record(model: Model) -> Model:
 
 def view_of(record: Any, name: str) -> np.ndarray:
     """A field of a record as an array that follows it, even if the field is one number."""
-    return np.frombuffer(record, record.dtype)[name][0, ...]
+    holder: Any = np.frombuffer(record, record.dtype)
+    return holder[name][0, ...]

@@ -85,7 +85,7 @@ def on_demand(kernel: Any) -> None:
     """
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        slot = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, "address")
+        slot: Any = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, "address")
         slot.linkage, slot.initializer = "internal", cgutils.voidptr_t(None)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(slot))):
             find = functools.partial(_address, kernel.__module__, kernel.__name__, signature.args)
