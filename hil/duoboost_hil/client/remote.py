@@ -14,6 +14,7 @@ from duoboost_hil.client.link import Link, Refused, open_port
 from duoboost_hil.client.ports import find_port
 from duoboost_hil.client.record import set_date
 from duoboost_hil.client.setting_values import Value, natural, to_firmware
+from duoboost_hil.client.sharing import open_shared
 from duoboost_io.errors import UserError
 
 __all__ = ["Info", "LoggedFault", "Remote", "Status"]
@@ -66,6 +67,9 @@ def _detailed(entry: tuple[int, ...], now: int) -> LoggedFault:
         name: word / (100 if name.endswith("voltage") else 1000)
         for name, word in zip(names, words, strict=True)
     }
+    if code in (faults.DRIVE_TRIPPED, faults.DRIVE_FAULT):
+        del readings["battery_soc"]
+        readings["drive_code"] = words[-1]
     ages = {"first_ago": now - first, "last_ago": now - last}
     return _logged(code, seconds, count=count, readings=readings if any(words) else {}, **ages)
 
@@ -84,7 +88,7 @@ class Remote:
         return self.link.request(kind, payload)
 
     def info(self) -> Info:
-        fields = self.link.request(messages.HELLO).decode().split("\t")
+        fields = self.link.request(messages.HELLO).decode(errors="replace").split("\t")
         if fields[0] != str(messages.PROTOCOL_VERSION):
             raise UserError(
                 f"{self.link.name} speaks protocol {fields[0]}, and this duoboost speaks "
@@ -208,12 +212,13 @@ class Remote:
 
 
 @contextmanager
-def connect(port: str | None) -> Iterator[Remote]:
+def connect(port: str | None, *, alone: bool = False) -> Iterator[Remote]:
     """The board on this port or with this serial number; by default, the only one attached.
 
-    It has no clock, so it is given the date for its record.
+    It has no clock, so it is given the date for its record. A program that holds the port shares
+    it, unless the board is wanted `alone`.
     """
-    with open_port(find_port(port)) as link:
+    with (open_port if alone else open_shared)(find_port(port)) as link:
         remote = Remote(link)
         remote.info()
         with suppress(Refused):  # by the first release
