@@ -15,6 +15,7 @@ from duoboost_hil.contract import FULL_SHARE
 from duoboost_hil.results.recording import Exchange
 from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
+from duoboost_hil.rig.side_by_side import compiling_too
 from duoboost_hil.rig.wires import Wires
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
@@ -29,6 +30,7 @@ from duoboost_io.errors import UserError
 from duoboost_sim import plant, steady
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import as_record, bind, view_of
+from duoboost_sim.stage import physics
 from duoboost_sim.stage.map import stage_map
 from duoboost_sim.stage.ratings import StageReport
 
@@ -118,9 +120,15 @@ def _fast(
     exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
     close_loop = functools.cache(lambda: fast.bound_run(bench))
 
+    def compile_the_rest() -> None:
+        physics.period(bench.plant.pv.stage, 24.0, 200.0, 0.1, (0.0, 0.0, 0.0, 0.0, 0.0))
+        if isinstance(target, PythonTarget):
+            target.compiled_step()
+
     def run(rows: int) -> None:
         if not bench.ticks:
-            fast.begin(bench)
+            with compiling_too(compile_the_rest):
+                fast.begin(bench)
         if isinstance(target, OwnController) and controller.skip(rows):
             return target.close_loop(rows)
         # After a reset the slow loop is out of step with the links, which count the ticks.
