@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from duoboost_sim import (
     stage,
     turbine,
 )
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, kernel, on_demand, view_of
 from duoboost_sim.ro import RATED_CELSIUS
 from duoboost_sim.sensors import SensorModel
 from duoboost_sim.spec import PlantSpec
@@ -153,14 +154,19 @@ def model(
     )
 
 
-def stage_report(source: Input) -> StageReport:
-    both = (source.stage, source.odd)
-    worst = np.argmax([one.peaks for one in both], axis=0)
-    peaks = np.choose(worst, [one.peaks for one in both])
-    times = np.choose(worst, [one.peak_times for one in both])
-    counts = source.stages * np.array([1 - source.odd_share, source.odd_share])
-    given, lost = counts @ [(one.delivered, one.loss) for one in both]
-    return StageReport(Stress(*peaks.tolist()), Stress(*times.tolist()), float(given), float(lost))
+def stage_reporter(source: Input) -> Callable[[], StageReport]:
+    """Of a record. Its fields are found once, here, since each takes microseconds to find."""
+    names = ("peaks", "peak_times", "delivered", "loss")
+    usual, odd = ([view_of(one, name) for name in names] for one in (source.stage, source.odd))
+    counts = (source.stages * np.array([1 - source.odd_share, source.odd_share])).tolist()
+
+    def report() -> StageReport:
+        worse = odd[0] > usual[0]
+        peaks, times = (Stress(*np.where(worse, odd[k], usual[k]).tolist()) for k in (0, 1))
+        given, lost = (counts[0] * usual[k].item() + counts[1] * odd[k].item() for k in (2, 3))
+        return StageReport(peaks, times, given, lost)
+
+    return report
 
 
 @inlined
@@ -245,7 +251,7 @@ def _switches(m: Plant) -> int:
     return ro.inputs(m.ro) | (1 if m.tank_held_full else 0)
 
 
-@kernel
+@on_demand
 def _move_slow_parts(m: Plant, dt: float) -> None:
     heat_sink.advance(m.sink, _heat(m.pv) / m.pv.stages + _heat(m.wind) / m.wind.stages, dt)
     ro.mix_product(m.ro, dt)

@@ -6,6 +6,7 @@ orifice, so where cold or fouling lets less water through the membrane, the pres
 Flows are per unit of the rated feed flow, which makes the feed flow equal to the speed.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from duoboost_io.errors import UserError
 from duoboost_io.parameters import choice, parameter
-from duoboost_sim.compiled import kernel
+from duoboost_sim.compiled import kernel, on_demand
 
 __all__ = [
     "Curve",
@@ -172,6 +173,7 @@ def check(ro: RoPlant) -> None:
         raise UserError("A drive_precharge needs a drive_start and a drive_link. Give them, or 0.")
 
 
+@functools.lru_cache(maxsize=32)
 def curve(ro: RoPlant, celsius: float = RATED_CELSIUS) -> Curve:
     """With a cold feed it ends at the pressure limit, if that comes before full speed."""
     warmth = 1.0 if celsius == RATED_CELSIUS else temperature_factor(float(celsius))
@@ -305,7 +307,7 @@ def _watch_link(m: RoModel, bus_volts: float, dt: float) -> None:
         m.tripped -= dt
 
 
-@kernel
+@on_demand
 def power(m: RoModel, speed: float, switches: int, bus_volts: float, dt: float) -> float:
     """The mean draw in watts over the next `dt`, for a speed reference of 0..1."""
     drawn = _drive(m, speed, switches, bus_volts, dt)[3]
@@ -328,7 +330,7 @@ def _displaced(m: RoModel, permeability: float, osmotic: float) -> float:
     return ro.pressure * root * root
 
 
-@kernel
+@on_demand
 def advance(
     m: RoModel, speed: float, switches: int, bus_volts: float, feed_ok: bool, dt: float
 ) -> None:

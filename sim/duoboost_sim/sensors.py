@@ -9,7 +9,7 @@ import numpy as np
 from duoboost_io.parameters import parameter
 from duoboost_sim import adc, scan
 from duoboost_sim.adc import FULL, AdcModel
-from duoboost_sim.compiled import inlined, kernel
+from duoboost_sim.compiled import inlined, kernel, on_demand
 from duoboost_sim.scan import COUNT, NAMES
 
 __all__ = ["FAULT_KINDS", "NAMES", "Sensors", "full_scales"]
@@ -175,7 +175,7 @@ def _until_spike(m: SensorModel, k: int) -> float:
     return np.floor(math.log(_uniform(m)) / math.log1p(-min(m.spikes[k], 1.0)))
 
 
-@kernel
+@on_demand
 def _apply(m: SensorModel, row: int, time: float, dt: float) -> None:
     k, kind, value = int(m.faults[row, 0]), int(m.faults[row, 1]), m.faults[row, 4]
     if k >= COUNT:
@@ -206,7 +206,7 @@ def _apply(m: SensorModel, row: int, time: float, dt: float) -> None:
         m.dropout[k] = value
 
 
-@kernel
+@on_demand
 def _change(m: SensorModel, time: float, dt: float) -> None:
     m.next_change = time + 1.0
     for k in range(COUNT):
@@ -228,6 +228,15 @@ def _change(m: SensorModel, time: float, dt: float) -> None:
         m.next_spike[k] = m.samples + _until_spike(m, k)
 
 
+@on_demand
+def _delayed(m: SensorModel, k: int, value: float) -> float:
+    stride = int(m.delay_stride[k])
+    m.history[k, m.samples // stride % _HISTORY] = value
+    back, part = divmod(m.delay[k], 1.0)
+    value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
+    return value + m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
+
+
 @kernel
 def follow_faults(m: SensorModel, time: float, dt: float) -> None:
     """Bring each sensor's behaviour and level up to `time`. Call it after setting `truth`."""
@@ -239,11 +248,7 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
         kept = memory * (m.filtered[k] - m.truth[k])
         value = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
         if m.delay_stride[k]:
-            stride = int(m.delay_stride[k])
-            m.history[k, m.samples // stride % _HISTORY] = value
-            back, part = divmod(m.delay[k], 1.0)
-            value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
-            value += m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
+            value = _delayed(m, k, value)
         m.given[k] = m.slope[k] * (value + m.ripple[k]) + m.shift[k]
     for k in range(COUNT):
         own = m.given[np.uint64(m.source[k])]

@@ -15,6 +15,7 @@ from duoboost_hil.contract import FULL_SHARE
 from duoboost_hil.results.recording import Exchange
 from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
+from duoboost_hil.rig.side_by_side import compiling_too
 from duoboost_hil.rig.wires import Wires
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
@@ -28,7 +29,8 @@ from duoboost_hil.targets.own_controller import OwnController
 from duoboost_io.errors import UserError
 from duoboost_sim import plant, steady
 from duoboost_sim.columns import PLANT_UNITS
-from duoboost_sim.compiled import as_record, bind
+from duoboost_sim.compiled import as_record, bind, view_of
+from duoboost_sim.stage import physics
 from duoboost_sim.stage.map import stage_map
 from duoboost_sim.stage.ratings import StageReport
 
@@ -50,35 +52,36 @@ class _Logs:
     """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
 
     def __init__(self, bench: state.Bench, rate: str, controller: FaultyController) -> None:
-        self._bench, self._words, self._traffic = bench, ANSWERED[rate], controller.traffic
-        self._columns = bench.columns
-        self._inputs = bench.plant.pv, bench.plant.wind
+        words, self._traffic = ANSWERED[rate], controller.traffic
+        self._row = view_of(bench, "row")
+        self._reporters = [
+            plant.stage_reporter(each) for each in (bench.plant.pv, bench.plant.wind)
+        ]
         self._sent = bench.sent_log[:, : len(SENT[rate])]
-        self._answers = bench.answer_log[:, : len(self._words)]
-
-    def _word(self, name: str, rows: int) -> np.ndarray:
-        if name not in self._words:
-            return np.zeros(rows)
-        return self._answers[:rows, self._words.index(name)].astype(float)
+        self._answers = bench.answer_log[:, : len(words)]
+        self._words = {name: np.zeros(state.BLOCK) for name in FIRMWARE_UNITS}
+        self._places = {name: words.index(name) for name in FIRMWARE_UNITS if name in words}
+        self._whole = dict(zip(PLANT_UNITS, bench.columns, strict=True)) | self._words
 
     def named_ticks(self) -> Iterator[Block]:
         """The ticks, up to the first state or fault that this firmware source cannot name."""
-        rows, unknown = int(self._bench.row), ""
-        words = {name: self._word(name, rows) for name in FIRMWARE_UNITS}
+        rows, unknown = int(self._row), ""
+        for name, place in self._places.items():
+            self._words[name][:] = self._answers[:, place]
+            if name in ("pi_duty", "probe"):
+                self._words[name] /= FULL_SHARE
         for word, names in (("state", STATES), ("fault", FAULTS)):
-            codes = words[word][:rows]
-            if (beyond := (codes < 0) | (codes >= len(names))).any():
-                rows = int(beyond.argmax())
+            codes = self._words[word][:rows]
+            if rows and not 0 <= codes.min() <= codes.max() < len(names):
+                rows = int(((codes < 0) | (codes >= len(names))).argmax())
                 unknown = f"{word} {codes[rows]:.0f}"
         if rows:
-            for share in ("pi_duty", "probe"):
-                words[share] /= FULL_SHARE
-            columns = dict(zip(PLANT_UNITS, self._columns[:, :rows].copy(), strict=True))
-            columns |= {name: values[:rows] for name, values in words.items()}
-            sent, answered = self._sent[:rows].copy(), self._answers[:rows].copy()
-            stages = tuple(map(plant.stage_report, self._inputs))
+            columns = self._whole
+            if rows < state.BLOCK:
+                columns = {name: values[:rows] for name, values in columns.items()}
+            stages = tuple(report() for report in self._reporters)
             links = self._traffic.take_log() if self._traffic else ()
-            yield Block(columns, sent, answered, stages, links)
+            yield Block(columns, self._sent[:rows], self._answers[:rows], stages, links)
         if unknown:
             raise UserError(
                 f"the firmware answered with {unknown}, which has no name in the firmware source "
@@ -117,9 +120,15 @@ def _fast(
     exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
     close_loop = functools.cache(lambda: fast.bound_run(bench))
 
+    def compile_the_rest() -> None:
+        physics.period(bench.plant.pv.stage, 24.0, 200.0, 0.1, (0.0, 0.0, 0.0, 0.0, 0.0))
+        if isinstance(target, PythonTarget):
+            target.compiled_step()
+
     def run(rows: int) -> None:
         if not bench.ticks:
-            fast.begin(bench)
+            with compiling_too(compile_the_rest):
+                fast.begin(bench)
         if isinstance(target, OwnController) and controller.skip(rows):
             return target.close_loop(rows)
         # After a reset the slow loop is out of step with the links, which count the ticks.
@@ -193,6 +202,15 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
 
     With `circuit`, the stages are a switching circuit in ngspice.
     """
+    for block in borrowed_blocks(scenario, target, circuit):
+        columns = {name: values.copy() for name, values in block.columns.items()}
+        yield replace(
+            block, columns=columns, sent=block.sent.copy(), answered=block.answered.copy()
+        )
+
+
+def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[Block]:
+    """`simulate` without its copying: each block's arrays are overwritten by the next one's."""
     scenario = suited(scenario, target)
     settings = firmware_settings(scenario)
     try:
