@@ -49,9 +49,10 @@ def test_a_log_keeps_its_start_and_its_error_names_it(path):
 
 
 def test_the_tools_write_the_users_files_in_no_other_way():
-    """The exceptions write to a build's own folder, or to a board."""
+    """The exceptions write to a build's or a process's own folder, or to a board."""
     plain = re.compile(r'\.write_(text|bytes)\(|\bopen\((.*, )?"wb?"')
     folders = (Path(package.__file__).parent for package in (duoboost_hil, duoboost_host))
     sources = (source for folder in folders for source in folder.rglob("*.py"))
     found = {source.stem for source in sources if plain.search(source.read_text("utf-8"))}
-    assert found <= {"whole_file", "native_slow_loop", "compiler", "changeover", "repl", "uf2"}
+    own_folder = {"native_slow_loop", "compiler", "controller_file", "holders", "tables"}
+    assert found <= {"whole_file", "changeover", "repl", "uf2"} | own_folder

@@ -59,7 +59,7 @@ def test_the_fault_log_keeps_its_times_and_readings():
 
 def test_history_gives_the_days_and_totals_that_the_release_gave(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(remote, "find_port", str)
-    monkeypatch.setattr(remote, "open_port", lambda _: link_to(SECOND / "flash"))
+    monkeypatch.setattr(remote, "open_shared", lambda _: link_to(SECOND / "flash"))
     monkeypatch.setattr(remote, "set_date", lambda link: record.set_date(link, HISTORY_READ_AT))
     run = duoboost(capsys, "history", "--json", "--out", tmp_path)
     assert run.returncode == 0, run.stderr

@@ -87,8 +87,8 @@ def test_ten_minutes_with_power_and_no_water_are_reported_and_end_with_the_water
 
 def test_what_was_learnt_is_dropped_when_no_water_comes(monkeypatch):
 
-    def wrongly_learnt(values):
-        lockstep = Lockstep(values)
+    def wrongly_learnt(*given):
+        lockstep = Lockstep(*given)
         lockstep.controller.load.follower.power.trim = -900  # the power seems a tenth of what it is
         return lockstep
 

@@ -117,7 +117,7 @@ def test_any_other_fault_waits_for_a_person_through_a_night_and_a_reset(kind):
 def test_the_log_has_the_drives_code_and_clearing_the_faults_resets_the_drive():
     table = {"duration": 60, "plant": linked(), "inputs": SUN | {"bus_voltage": 200}}
     table |= {
-        "settings": QUICK | {"ro_min_rest": 0},
+        "settings": QUICK | {"ro_min_rest": 0, "ro_flush_time": 0},
         "fault": [fault("drive", "earth_fault", 7, 8)],
     }
     board = VirtualBoard(parse_scenario(table))

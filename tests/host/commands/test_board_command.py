@@ -17,7 +17,7 @@ from tests.served_board import running_board, served
 def test_list_names_the_shipped_boards(capsys, monkeypatch):
     monkeypatch.setattr(list_ports, "comports", list)
     listed = json.loads(duoboost(capsys, "board", "list", "--json").stdout)
-    picos = ["pico", "pico-311", "pico-48", "pico-w", "pico2"]
+    picos = ["pico", "pico-311", "pico-48", "pico-links", "pico-w", "pico2"]
     assert sorted(listed["boards"]) == ["esp32", "esp32-s3", *picos]
 
 

@@ -60,7 +60,7 @@ class Person:
 
 def attach(monkeypatch, wire):
     remote = Remote(Link(wire, "the board"))
-    monkeypatch.setattr(command, "connect", lambda port: contextlib.nullcontext(remote))
+    monkeypatch.setattr(command, "connect", lambda *_, **__: contextlib.nullcontext(remote))
 
 
 @pytest.fixture(autouse=True)

@@ -65,7 +65,7 @@ def test_recording_that_was_cut_short_replays_its_whole_blocks(capsys, tmp_path,
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda data: data.replace(b'"version": 1', b'"version": 2'), "newer"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 3'), "newer"),
         (lambda data: b"time,bus_voltage\n", "not a recording"),
         (lambda data: data[:-200] + bytes(200), "damaged"),
         (lambda data: data[: data.index(b"}}\n") + 3], "no ticks"),

@@ -7,7 +7,7 @@ from duoboost.control.readings import Readings
 from duoboost.control.safety import faults
 from duoboost_hil.client.setting_values import whole_set
 
-SETTINGS = {"flow_pulses": 1000}  # so 100 pulses a second are 360 L/h
+SETTINGS = {"flow_pulses": 1000, "feed_swing": 0}  # so 100 pulses a second are 360 L/h
 
 
 class Meter:
@@ -16,7 +16,7 @@ class Meter:
     def __init__(self, **settings):
         self.readings, self.reported, self.counter = Readings(), set(), 1000
         self.expected, self.pumping, self.readings.speed = 360_000, True, 950
-        self.follower = self
+        self.follower = self.pump = self
         self.flow = FlowMeter(self.readings, self, self)
         self.flow.configure(whole_set(SETTINGS | settings))
 
@@ -29,6 +29,12 @@ class Meter:
     def expected_flow(self, readings):
         return self.expected
 
+    def flow_at(self, speed):
+        return 360_000
+
+    def of_trains(self, flow):
+        return flow
+
     def run(self, pulses, seconds=1):
         """What was reported in the last second."""
         for _ in range(seconds):
@@ -39,7 +45,8 @@ class Meter:
         return self.reported
 
     def best(self):
-        return self.flow.remember()[1]
+        """Of each band of speed."""
+        return self.flow.remember()[1][:10]
 
 
 def settled():
@@ -134,9 +141,9 @@ def test_a_meter_that_blinks_does_not_make_the_membrane_seem_fouled():
         assert not meter.run(0, 40) | meter.run(100, 80)
 
 
-def test_the_notice_comes_under_85_percent_of_the_best_and_ends_at_90():
+def test_the_notice_comes_under_93_percent_of_the_best_and_ends_at_97():
     meter = settled()
-    found = [bool(meter.run(pulses, 600)) for pulses in (86, 84, 89, 91, 86, 84)]
+    found = [bool(meter.run(pulses, 600)) for pulses in (94, 92, 96, 98, 94, 92)]
     assert found == [False, True, True, False, False, True]
     assert meter.reported == {faults.MEMBRANE_FOULED}
 

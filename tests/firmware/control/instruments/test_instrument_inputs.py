@@ -50,14 +50,14 @@ def all_read(settings=ALL):
 
 def test_a_new_board_has_no_reading_and_no_fault():
     board = Board(ALL)
-    assert struct.unpack("<B5iHI", board.parts.pack()) == (31, *[-1_000_000] * 5, 0, 0)
+    assert struct.unpack("<B5iHIi", board.parts.pack()) == (31, *[-(10**6)] * 5, 0, 0, -(10**6))
     assert not board.alarms.log
 
 
 def test_a_reading_too_large_for_a_small_integer_is_sent_as_the_largest():
     board = all_read()
     board.readings.flow = 2**40
-    assert struct.unpack("<B5iHI", board.parts.pack())[4:6] == (20_000, 2**30 - 1)
+    assert struct.unpack("<B5iHIi", board.parts.pack())[4:6] == (20_000, 2**30 - 1)
 
 
 @pytest.mark.parametrize("which", range(4))
@@ -148,8 +148,8 @@ def test_another_gauge_is_left_alone(other):
 def test_what_was_learnt_comes_back_after_a_reset_and_clearing_keeps_the_charge():
     board = Board(ALL)
     rating = board.parts.remember()[1][0]
-    learnt = [450, [rating, [900] * 10, True], 612_000]
+    learnt = [450, [rating, [900] * 11, True], 612_000]
     board.parts.recall(json.loads(json.dumps(learnt)))
     assert board.parts.remember() == learnt
     board.parts.clear()
-    assert board.parts.remember() == [0, [rating, [0] * 10, False], 612_000]
+    assert board.parts.remember() == [0, [rating, [0] * 11, False], 612_000]

@@ -45,8 +45,8 @@ def test_an_unknown_capacity_is_eight_hours_of_load():
         (500, {"load": 1000, "switches": BATTERY_CHARGE}, None),
         (899, {"given": 1000, "spare": True}, 181),
         (900, {"given": 1000}, None),
-        (500, {"load": 600, "given": 811}, 854),
-        (500, {"load": 600, "given": 810}, None),
+        (500, {"load": 600, "given": 921}, 561),
+        (500, {"load": 600, "given": 920}, None),
         (500, {"given": 1000, "switches": BATTERY_DISCHARGE}, None),
     ],
 )

@@ -18,7 +18,7 @@ def test_every_fault_has_its_documented_code_scope_and_first_wait():
     assert [int(row[0]) for row in ROWS] == list(range(1, len(faults.FAULTS)))
     for code, name, stops, then, advice in ROWS:
         fault = faults.FAULTS[int(code)]
-        seconds = {"latches": -1, "clears itself": 0}.get(then)
+        seconds = {"latches": -1, "clears itself": 0, "waits for a person": -2}.get(then)
         seconds = int(then.split()[2]) if seconds is None else seconds
         assert (fault.name, fault.stops, fault.advice) == (name, STOPS[stops], advice)
         assert (fault.retry_s, faults.wait_s(int(code), 1)) == (seconds, seconds)
