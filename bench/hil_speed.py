@@ -93,6 +93,17 @@ def _python_target() -> list[bool]:
     ]
 
 
+def _c_controller() -> bool:
+    steps = input_steps(30)
+    with open_target(controller=Path(__file__).parents[1] / "examples/bus_controller.c") as target:
+        passed = not run_scenario(steps, target).failures
+        seconds = statistics.median(_timed(lambda: run_scenario(steps, target)) for _ in range(5))
+    speed = steps.duration / seconds
+    verdict = "passes" if passed else "fails"
+    text = f"the example C controller {verdict} the input steps at {speed:.0f} times real time"
+    return report(f"{text} (target 40)", passed and speed >= 40)
+
+
 def _peak_megabytes(duration: float, folder: Path) -> float:
     (folder / "steady.toml").write_text(STEADY.format(duration))
     command = [sys.executable, "-m", "duoboost_host", "hil", "run", "steady.toml"]
@@ -118,4 +129,4 @@ def _memory() -> bool:
 def main() -> bool:
     print("Simulation on one core, with every check evaluated on every tick.")
     with one_core():
-        return all([*_python_target(), _memory()])
+        return all([*_python_target(), _c_controller(), _memory()])

@@ -8,7 +8,7 @@ import ast
 import contextlib
 import functools
 import hashlib
-import importlib
+import importlib.util
 import inspect
 import logging
 import os
@@ -156,6 +156,9 @@ def fastest_lockstep(build: bool) -> type[Lockstep]:
         return Lockstep
     folder = cache_folder() / "slow-loops" / _package_name()
     if build and not folder.exists():
+        if not importlib.util.find_spec("mypyc"):
+            _log.info('This run would be several times as fast after: pip install ".[fast]"')
+            return Lockstep
         with contextlib.suppress(OSError):  # a read-only cache, or another process was quicker
             _build(folder)
     if (folder / folder.name).is_dir():

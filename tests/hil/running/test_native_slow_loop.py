@@ -134,3 +134,13 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("DUOBOOST_CACHE", str(tmp_path / "file"))
     assert fastest_lockstep(build=True) is Lockstep
+
+
+def test_without_mypyc_a_long_run_says_what_to_install_and_leaves_no_failed_build(
+    monkeypatch, tmp_path, caplog
+):
+    monkeypatch.setenv("DUOBOOST_CACHE", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "mypyc", None)
+    with caplog.at_level("INFO"):
+        assert native_slow_loop.fastest_lockstep(True) is Lockstep
+    assert ".[fast]" in caplog.text and not any(tmp_path.iterdir())
