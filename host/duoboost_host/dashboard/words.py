@@ -60,7 +60,7 @@ def _about_fault(name: str) -> str:
     if not (fault := _FAULTS.get(name)):
         return f"Fault {name}. Upgrade duoboost to see what it means."
     retry = ""
-    if fault.retry_s == faults.LATCH:
+    if fault.retry_s in (faults.LATCH, faults.FOR_A_PERSON):
         retry = " To clear it, run `duoboost config faults --clear`."
     elif fault.stops and fault.retry_s:
         retry = f" It tries again {span(fault.retry_s)} after the cause has gone, or later after"

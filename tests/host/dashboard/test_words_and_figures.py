@@ -79,6 +79,7 @@ def test_every_state_and_fault_has_words():
         assert "State:" not in Narrator().tell(state, "", DEFAULTS, 0)["headline"]
     for fault in faults.FAULTS[1:]:
         assert fault.advice in Narrator().tell("fault", fault.name, DEFAULTS, 0)["fault"]
+    assert Narrator().tell("waiting", "drive_fault", DEFAULTS, 0)["fault"].endswith("--clear`.")
     assert "code_99" in Narrator().tell("code_98", "code_99", DEFAULTS, 0)["fault"]
 
 
