@@ -8,16 +8,20 @@ endif
 READY := .venv/ready
 STUBS := .venv/typings/ready
 
-.PHONY: demo test test-gate baseline test-install test-lengthy test-unattended lint bench bench-long mutation docs setup clean
+.PHONY: demo test test-gate baseline test-install test-lengthy test-unattended lint compile bench bench-long mutation docs setup clean
 
 demo: $(READY)
 	$(BIN)/duoboost hil run reference_steps reference_day input_steps --out out/demo
 
-test: lint
+# The type checker and the compilers each fill about one core.
+test: $(READY)
 	tools/require ngspice:ngspice libngspice.so.0:libngspice0 chromium:chromium \
 		mosquitto:mosquitto openssl:openssl gcc:gcc
-	$(BIN)/python -m tools.compile_ahead
+	$(MAKE) --no-print-directory -j 2 lint compile
 	$(BIN)/pytest -n auto --dist worksteal -m "not (lengthy or emulator or packaging)"
+
+compile: $(READY)
+	$(BIN)/python -m tools.compile_ahead
 
 # Every figure of these scenarios is held to tests/baseline.toml. `make baseline` accepts a change.
 GATED := input_steps input_steps_both load_steps soft_start reference_steps reference_load_steps \
@@ -72,7 +76,7 @@ setup: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
 # Kept apart from site-packages: they replace the standard library's stubs.

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 from collections.abc import Callable, Iterator
 
 from numba.core import event
@@ -38,7 +37,8 @@ class _Forks(event.Listener):
 @contextlib.contextmanager
 def compiling_too(work: Callable[[], object]) -> Iterator[None]:
     """If the block has to compile, a child runs `work` meanwhile, and the block waits for it."""
-    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+    on_linux = hasattr(os, "sched_getaffinity")  # a Mac has `fork` too, but it is unsafe there
+    if not on_linux or len(os.sched_getaffinity(0)) < 2:
         yield
         return
     forks = _Forks(work)
