@@ -47,6 +47,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.lengthy
 def test_a_part_is_compiled_only_by_the_first_process_that_comes_to_it(run):
     assert run("print(whole(4.0))") == (["3.0"], {"whole"})
     script = "print(whole(20.0), *(len(x.dispatcher.stats.cache_hits) for x in (whole, rare)))"

@@ -31,6 +31,7 @@ def test_on_the_model_a_start_into_a_short_is_bounded(volts, ohms):
     assert 20 < peaks(run(into_short(volts, volts, ohms), False))[0] <= 100
 
 
+@pytest.mark.lengthy
 def test_the_first_pulses_from_40_v_are_bounded():
     _, circuit = both(start(40, 0, None, IDLE + 0.02))
     assert peaks(circuit)[0] <= 70 and circuit["bus_voltage"][-1] > 2

@@ -89,6 +89,7 @@ def test_fast_and_slow_rates_agree_within_one_percent(table, signals):
 
 
 @pytest.mark.parametrize("target", ["python", "micropython"])
+@pytest.mark.lengthy
 def test_a_run_with_one_frame_in_a_hundred_damaged_equals_the_clean_one(target):
     kinds = ("dropped", "corrupted", "repeated", "late")
     faults = [{"signal": "link", "kind": kind, "value": 0.0025} for kind in kinds]

@@ -10,6 +10,7 @@ from pytest import approx
 from tests.hil_command import FIRMWARE
 
 RUN = """
+import pytest
 from duoboost.control.fast.steady_state import settle
 from duoboost_hil import open_target, parse_scenario, simulate
 from duoboost_hil.targets.compiled_fast_loop import _of_steady_state
@@ -23,6 +24,7 @@ NO_PULSE = "def _limit_pulse(s, own, table, volts, bus, limit):\n    return 0\n"
 HALF_THE_SET_POINT = "def _ramp(s, given, limits, bus):\n    return given.setpoint_q8 / 512\n"
 
 
+@pytest.mark.lengthy
 def test_slow_rate_follows_an_edit_of_the_steady_state_or_of_the_regulator(tmp_path):
     shutil.copytree(FIRMWARE, tmp_path / "duoboost", ignore=shutil.ignore_patterns("__pycache__"))
     paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))

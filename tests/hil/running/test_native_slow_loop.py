@@ -105,6 +105,7 @@ print(type(target.lockstep).__module__)
 """
 
 
+@pytest.mark.lengthy
 def test_ctrl_c_at_any_moment_is_a_keyboard_interrupt(compiled):
     command = [sys.executable, "-c", PRESSING_CTRL_C]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)

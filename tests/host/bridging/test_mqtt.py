@@ -84,6 +84,7 @@ def check_discovery(watcher):
     return {topic.split("/")[3]: config for topic, config in entities.items()}
 
 
+@pytest.mark.lengthy
 def test_home_assistant_finds_it_all_and_the_broker_and_the_board_may_come_and_go(tmp_path):
     (scenario := tmp_path / "full.toml").write_text(EVERY_OPTION)
     broker, link = Mosquitto(tmp_path), tmp_path / "board"
@@ -181,6 +182,7 @@ def test_with_it_only_two_plain_fresh_commands_are_obeyed(plant, tmp_path):
     assert board.asked == READING | {messages.PAUSE, messages.CLEAR_FAULTS}
 
 
+@pytest.mark.lengthy
 def test_a_power_cut_that_leaves_the_board_halted_costs_no_entity_and_no_total(plant, tmp_path):
     board, watcher, options = plant
     totals = board.device.memory.totals

@@ -100,6 +100,7 @@ def test_no_empty_folder_is_left_to_hide_a_module_of_the_firmware(capsys, plug_i
     assert empty == [library / "mine"]
 
 
+@pytest.mark.lengthy
 def test_an_interrupted_copy_starts_nothing_and_can_be_finished(capsys, plug_in, flash, tmp_path):
     journal = tmp_path / "journal"
     root = plug_in(hang_at="device.mpy", journal=journal)

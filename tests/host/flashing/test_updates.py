@@ -123,6 +123,7 @@ def test_a_cut_in_a_first_installation_starts_all_or_nothing(capsys, plug_in, fl
             assert assert_whole(before, {"pico": firmware_in(root)}) == "pico"
 
 
+@pytest.mark.lengthy
 def test_one_command_ends_a_changeover_that_was_cut(
     capsys, root, update, rollback, journal, plug_in
 ):

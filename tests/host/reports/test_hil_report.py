@@ -5,6 +5,8 @@ import json
 import re
 from xml.etree import ElementTree
 
+import pytest
+
 from duoboost import __version__
 from tests.browser import rendered
 from tests.hil_command import SHORT, hil
@@ -64,6 +66,7 @@ def test_report_draws_the_run_marks_its_failure_and_keeps_text_as_text(capsys, t
     assert MARKUP in ElementTree.parse(tmp_path / "junit.xml").find(".//testcase").get("name")
 
 
+@pytest.mark.lengthy
 def test_comparison_draws_both_runs_and_exits_1_on_a_regression(capsys, tmp_path):
     for side, volts in (("a", "200"), ("b", "212")):
         (path := tmp_path / "start.toml").write_text(SHORT.replace("200", volts))

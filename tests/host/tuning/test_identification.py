@@ -121,6 +121,7 @@ def test_a_capture_of_a_still_bus_is_refused(tmp_path):
         identify(read_capture(path), Converter())
 
 
+@pytest.mark.lengthy
 def test_an_oscilloscopes_gate_pulses_and_8_bit_bus_are_enough(tmp_path):
     spec = override(preset("bench"), hidden_plant(7), "test")
     duty = stage.duty_for(spec.stage, 24.0, 200.0, 0.5)
@@ -168,6 +169,7 @@ def test_any_layout_of_a_plain_lag_gives_its_figures(tmp_path, head, scales, sep
     assert (fit.gain, fit.time_constant) == pytest.approx((300, 0.04), rel=0.05)
 
 
+@pytest.mark.lengthy
 def test_a_plant_that_is_not_this_circuit_is_not_passed_off_as_one(tmp_path):
     np.savetxt(tmp_path / "c.csv", lag_rows(gain=1500), delimiter=",")
     fit = identify(read_capture(tmp_path / "c.csv"), Converter(), vin=24.0, load=100.0)
