@@ -5,6 +5,8 @@ else
 PYTHON ?= python3
 BIN := .venv/bin
 endif
+# Some images set this, and each of the tests' many processes would then parse the source again.
+unexport PYTHONDONTWRITEBYTECODE
 READY := .venv/ready
 STUBS := .venv/typings/ready
 
@@ -76,7 +78,7 @@ setup: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
 # Kept apart from site-packages: they replace the standard library's stubs.

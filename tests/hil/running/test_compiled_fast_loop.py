@@ -5,12 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from pytest import approx
 
 from tests.hil_command import FIRMWARE
 
 RUN = """
-import pytest
 from duoboost.control.fast.steady_state import settle
 from duoboost_hil import open_target, parse_scenario, simulate
 from duoboost_hil.targets.compiled_fast_loop import _of_steady_state
