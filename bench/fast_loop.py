@@ -131,7 +131,7 @@ def _live(pico: EmulatedPico) -> tuple[bool, float]:
     board.link.close()
     free, beside_capture = healths[0].free_heap, healths[-1].free_heap
     print(
-        f"Free heap: {free / 1000:.0f} kB; {beside_capture / 1000:.0f} kB with the largest capture"
+        f"Free heap: {free / 1000:.1f} kB; {beside_capture / 1000:.0f} kB with the largest capture"
     )
     print(f"Faults logged: {', '.join(log) or 'none'}")
     met = in_time and not (missed or late) and free >= LEAST_HEAP and not log

@@ -71,6 +71,11 @@ def report(text: str, met: bool) -> bool:
     return met
 
 
+def _speed(runs: list[float]) -> str:
+    usual = statistics.median(runs)
+    return f"{1 / usual:.0f} times real time, from {1 / max(runs):.0f} to {1 / min(runs):.0f}"
+
+
 def _python_target() -> list[bool]:
     steps, day = input_steps(30), parse_scenario(DAY)
     with open_target("python") as target:
@@ -85,9 +90,8 @@ def _python_target() -> list[bool]:
     theirs = _timed(lambda: spice.closed_loop(Stage(), loop, supply, 424e-6, 400, SPICE_SECONDS))
     ours = statistics.median(runs)
     ahead = theirs / SPICE_SECONDS / ours
-    speed = f"{1 / ours:.0f} times real time, from {1 / max(runs):.0f} to {1 / min(runs):.0f}"
     return [
-        report(f"python, input steps: {speed} (target 40)", ours <= 1 / 40),
+        report(f"python, input steps: {_speed(runs)} (target 40)", ours <= 1 / 40),
         report(f"python, input steps: {ahead:.0f} times ngspice (target 200)", ahead >= 200),
         report(f"python, a day at the slow rate: {a_day:.0f} s (target 60)", a_day <= 60),
     ]
@@ -97,11 +101,10 @@ def _c_controller() -> bool:
     steps = input_steps(30)
     with open_target(controller=Path(__file__).parents[1] / "examples/bus_controller.c") as target:
         passed = not run_scenario(steps, target).failures
-        seconds = statistics.median(_timed(lambda: run_scenario(steps, target)) for _ in range(5))
-    speed = steps.duration / seconds
+        runs = [_timed(lambda: run_scenario(steps, target)) / steps.duration for _ in range(RUNS)]
     verdict = "passes" if passed else "fails"
-    text = f"the example C controller {verdict} the input steps at {speed:.0f} times real time"
-    return report(f"{text} (target 40)", passed and speed >= 40)
+    text = f"the example C controller {verdict} the input steps: {_speed(runs)} (target 40)"
+    return report(text, passed and statistics.median(runs) <= 1 / 40)
 
 
 def _peak_megabytes(duration: float, folder: Path) -> float:

@@ -3,6 +3,7 @@
 import ast
 import keyword
 from collections.abc import Iterator
+from fractions import Fraction
 
 # Calls whose last argument is a setting's meaning or a fault's advice.
 _ENDS_IN_PROSE = {"number", "whole", "choice", "Fault"}
@@ -18,6 +19,20 @@ def _prose(tree: ast.Module) -> Iterator[Edit]:
                     yield text, '""'
             case ast.Assign([ast.Name("meaning")], ast.Constant() as text):
                 yield text, '""'
+
+
+def _passing_floats(tree: ast.Module) -> Iterator[Edit]:
+    """A module keeps its float literals for ever, and a setting needs them only as it is made.
+
+    So each becomes a division, which the `int` keeps the compiler from folding back.
+    """
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(ast.Name("number"), arguments):
+                for each in (x for argument in arguments for x in ast.walk(argument)):
+                    if isinstance(each, ast.Constant) and isinstance(each.value, float):
+                        exact = Fraction(str(each.value))
+                        yield each, f"({exact.numerator}/int({exact.denominator}))"
 
 
 def _for_cpython(tree: ast.Module) -> Iterator[Edit]:
@@ -67,8 +82,8 @@ def _shared_strings(tree: ast.Module) -> Iterator[Edit]:
 
 def slimmed(source: str) -> str:
     tree = ast.parse(source)
-    edits = [*_prose(tree), *_for_cpython(tree), *_for_annotations(tree), *_shared_strings(tree)]
-    return edited(source, edits)
+    cuts = (_prose, _passing_floats, _for_cpython, _for_annotations, _shared_strings)
+    return edited(source, [edit for cut in cuts for edit in cut(tree)])
 
 
 def edited(source: str, edits: list[Edit]) -> str:

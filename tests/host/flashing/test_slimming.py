@@ -148,3 +148,10 @@ def test_every_folded_number_is_what_its_module_really_holds():
 def test_a_modules_private_names_are_shortened_clear_of_its_other_names():
     text = "_ROWS = (1,)\n_KEPT = 2\ndef _sum(_a): return _sum(_ROWS), '_KEPT'\npublic = _sum\n"
     assert short_globals(text) == text.replace("_ROWS", "_b").replace("_sum", "_c")
+
+
+def test_no_float_of_a_settings_row_stays_in_a_boards_heap():
+    texts = texts_for_the_board(pico=True)
+    trees = [ast.parse(text) for name, text in texts.items() if "/settings/" in name]
+    found = {type(x.value) for tree in trees for x in ast.walk(tree) if isinstance(x, ast.Constant)}
+    assert int in found and float not in found
