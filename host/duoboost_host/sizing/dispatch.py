@@ -83,13 +83,14 @@ def _packed(study: Study, designs: Columns) -> np.ndarray:
     return packed
 
 
-def _run(study: Study, supply: Supply, designs: np.ndarray, trace: np.ndarray) -> np.ndarray:
+def _runner(study: Study, supply: Supply) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """A function of packed designs and a trace. What every batch shares is worked out once."""
     load = study.sizing.load
     firsts = tuple(loads.WATER_POINTS * row for row in range(len(load.feed_temperature)))
     months = loads.by_month(firsts, supply.times)
     series = (supply.pv, supply.wind, supply.river, supply.demand, months)
-    table = loads.feed_tables(load, study.plant.ro)
-    return run_designs(series, designs, make_rules(study, supply.hours), table, trace)
+    rules, table = make_rules(study, supply.hours), loads.feed_tables(load, study.plant.ro)
+    return lambda designs, trace: run_designs(series, designs, rules, table, trace)
 
 
 def operate(
@@ -103,10 +104,10 @@ def operate(
     `short_m3` is what it lacks of the demand. Above zero, the tank only lasts out the weather.
     """
     packed, batch = _packed(study, designs), max(1, _STEPS_AT_ONCE // len(supply.pv))
-    rows = []
+    run, rows = _runner(study, supply), []
     for at in range(0, len(packed), batch):
         progress(at / len(packed))
-        rows.append(_run(study, supply, packed[at : at + batch], np.zeros((0, 4))))
+        rows.append(run(packed[at : at + batch], np.zeros((0, 4))))
     total = dict(zip(TOTALS, np.vstack(rows).T, strict=True))
     year = {name: values / supply.years for name, values in total.items()}
     battery = study.plant.battery
@@ -138,7 +139,7 @@ def operate(
 def history(study: Study, supply: Supply, design: pd.DataFrame) -> pd.DataFrame:
     """One design, step by step: load_kw, water_m3, and the usable kWh in each bank."""
     trace = np.zeros((len(supply.pv), 4))
-    _run(study, supply, _packed(study, as_columns(design)), trace)
+    _runner(study, supply)(_packed(study, as_columns(design)), trace)
     trace[:, 1] *= supply.hours
     names = ["load_kw", "water_m3", "first_bank_kwh", "second_bank_kwh"]
     return pd.DataFrame(trace, index=supply.times, columns=names)

@@ -150,8 +150,9 @@ def test_a_modules_private_names_are_shortened_clear_of_its_other_names():
     assert short_globals(text) == text.replace("_ROWS", "_b").replace("_sum", "_c")
 
 
-def test_no_float_of_a_settings_row_stays_in_a_boards_heap():
-    texts = texts_for_the_board(pico=True)
-    trees = [ast.parse(text) for name, text in texts.items() if "/settings/" in name]
-    found = {type(x.value) for tree in trees for x in ast.walk(tree) if isinstance(x, ast.Constant)}
+def test_a_settings_floats_are_not_kept_as_literals():
+    text = slimmed('ROWS = (number("a", "V", 9.1, -0.25, 500, "Its meaning"),)')
+    found = {type(x.value) for x in ast.walk(ast.parse(text)) if isinstance(x, ast.Constant)}
+    exec(text, names := {"number": lambda *given: given})
+    assert names["ROWS"] == (("a", "V", 9.1, -0.25, 500, ""),)
     assert int in found and float not in found
