@@ -10,6 +10,8 @@ from duoboost_host.flashing import install
 from tests.command_line import duoboost, refusal
 from tests.host.flashing.mock_boards import changes, firmware_in, power_up, replay, report
 
+pytestmark = pytest.mark.lengthy
+
 ADDED = "duoboost/added.py"
 # A source file is imported in place of its .mpy.
 DEVICE, MEMORY = "duoboost/link/device.py", "duoboost/memory.py"
@@ -87,7 +89,6 @@ def cut_at_every_step(before, steps, firmwares):
     return ends
 
 
-@pytest.mark.lengthy
 def test_a_cut_after_any_step_of_an_update_leaves_a_whole_firmware(
     capsys, root, update, rollback, journal, planted, flash
 ):
@@ -123,7 +124,6 @@ def test_a_cut_in_a_first_installation_starts_all_or_nothing(capsys, plug_in, fl
             assert assert_whole(before, {"pico": firmware_in(root)}) == "pico"
 
 
-@pytest.mark.lengthy
 def test_one_command_ends_a_changeover_that_was_cut(
     capsys, root, update, rollback, journal, plug_in
 ):
@@ -151,7 +151,6 @@ def test_one_command_ends_a_changeover_that_was_cut(
     ],
     ids=["import error", "exception", "hang", "crash in the loop"],
 )
-@pytest.mark.lengthy
 def test_firmware_that_does_not_start_gives_way_to_the_earlier_one(
     capsys, root, update, planted, port, journal, name, source, cause
 ):

@@ -18,6 +18,8 @@ from duoboost_sim import sensors, stage
 from duoboost_sim.compiled import as_record
 from duoboost_sim.spec import override, preset, read_plant
 
+pytestmark = pytest.mark.lengthy
+
 EVERY = 16
 PROBE = {"probe_frequency": 2, "probe_amplitude": 0.05}
 
@@ -83,7 +85,6 @@ def monitor_capture(path, plant, vin, inputs, seed, settings=PROBE, later=None):
     ("seed", "vin", "inputs", "excitation"),
     [(6, 15.0, 1, "probe"), (2, 24.0, 1, "step"), (3, 32.0, 2, "step"), (4, 40.0, 1, "probe")],
 )
-@pytest.mark.lengthy
 def test_a_hidden_plant_is_recovered_within_a_tenth(tmp_path, seed, vin, inputs, excitation):
     plant = hidden_plant(seed)
     how = (PROBE, None) if excitation == "probe" else ({}, {"bus_setpoint": 195})
@@ -95,7 +96,6 @@ def test_a_hidden_plant_is_recovered_within_a_tenth(tmp_path, seed, vin, inputs,
     assert fit.plant.bus.total_capacitance == pytest.approx(spec.bus.total_capacitance, rel=0.1)
 
 
-@pytest.mark.lengthy
 def test_the_edge_of_continuous_conduction_is_pointed_out(tmp_path):
     path = monitor_capture(tmp_path / "c.csv", hidden_plant(1), 15.0, 1, 1)
     try:
@@ -121,7 +121,6 @@ def test_a_capture_of_a_still_bus_is_refused(tmp_path):
         identify(read_capture(path), Converter())
 
 
-@pytest.mark.lengthy
 def test_an_oscilloscopes_gate_pulses_and_8_bit_bus_are_enough(tmp_path):
     spec = override(preset("bench"), hidden_plant(7), "test")
     duty = stage.duty_for(spec.stage, 24.0, 200.0, 0.5)
@@ -169,7 +168,6 @@ def test_any_layout_of_a_plain_lag_gives_its_figures(tmp_path, head, scales, sep
     assert (fit.gain, fit.time_constant) == pytest.approx((300, 0.04), rel=0.05)
 
 
-@pytest.mark.lengthy
 def test_a_plant_that_is_not_this_circuit_is_not_passed_off_as_one(tmp_path):
     np.savetxt(tmp_path / "c.csv", lag_rows(gain=1500), delimiter=",")
     fit = identify(read_capture(tmp_path / "c.csv"), Converter(), vin=24.0, load=100.0)

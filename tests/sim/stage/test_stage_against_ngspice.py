@@ -6,6 +6,8 @@ import pytest
 from duoboost_sim.compiled import as_record
 from duoboost_sim.stage import Stage, duty_for, model, spice, steady, step
 
+pytestmark = pytest.mark.lengthy
+
 VARIANTS = {
     "prototype": (
         {},

@@ -11,13 +11,14 @@ from tests.firmware.esp32.board import BOARDS, Board
 from tests.firmware.esp32.power_up import first_power_up
 from tests.released.release import STORED
 
+pytestmark = pytest.mark.lengthy
+
 STEPS = "{ steps = [15, 40], every = 0.1, edge = 0.0005, start = 0.5 }"
 WARM = "load_resistance = 400\nbus_voltage = 200"
 QUICK = {"soft_start": 2000}
 
 
 @pytest.mark.parametrize("name", BOARDS)
-@pytest.mark.lengthy
 def test_the_first_power_up_order_passes(name):
     first_power_up(name, inputs=["pv"] if name == "esp32" else ["wind"])
 

@@ -10,6 +10,8 @@ from duoboost_host.commissioning.selftest import measuring, verdicts
 from duoboost_host.flashing import repl
 from tests.firmware.esp32.board import BOARDS, Board
 
+pytestmark = pytest.mark.lengthy
+
 SUPPLIES = "pv_supply = 24\nwind_supply = 24\nload_resistance = 400\nbus_voltage = 200"
 DAY = 86_400
 
