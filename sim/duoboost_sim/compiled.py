@@ -22,6 +22,7 @@ from duoboost_sim.pipeline import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Model = TypeVar("Model")
+_LEFT_OUT = (str, tuple, type(None))  # of a record
 
 
 class _SaysOnce(event.Listener):
@@ -110,30 +111,28 @@ def on_demand(function: Function) -> Function:
     return cast(Function, made)
 
 
-def _packed_fields(model: Any) -> list[tuple[str, Any]]:
-    values = ((field.name, getattr(model, field.name)) for field in dataclasses.fields(model))
-    return [(name, value) for name, value in values if not isinstance(value, str | tuple | None)]
+@functools.cache
+def _number_types(model: Any) -> dict[str, str]:
+    whole = (int, bool, "int", "bool")
+    return {each.name: "i8" if each.type in whole else "f8" for each in dataclasses.fields(model)}
 
 
-def _dtype(model: Any) -> np.dtype:
-    declared = {field.name: field.type for field in dataclasses.fields(model)}
+def _packed(model: Any) -> tuple[np.dtype, tuple]:
     layout: list[Any] = []
-    for name, value in _packed_fields(model):
-        if dataclasses.is_dataclass(value):
-            layout.append((name, _dtype(value)))
-        elif isinstance(value, np.ndarray):
+    values = []
+    for name, number_type in _number_types(type(model)).items():
+        value = getattr(model, name)
+        if isinstance(value, np.ndarray):
             layout.append((name, value.dtype, value.shape))
+        elif dataclasses.is_dataclass(value):
+            dtype, value = _packed(value)
+            layout.append((name, dtype))
+        elif isinstance(value, _LEFT_OUT):
+            continue
         else:
-            layout.append((name, "i8" if declared[name] in (int, bool, "int", "bool") else "f8"))
-    return np.dtype(layout, align=True)
-
-
-def _fill(array: np.ndarray, model: Any) -> None:
-    for name, value in _packed_fields(model):
-        if dataclasses.is_dataclass(value):
-            _fill(array[name], value)
-        else:
-            array[name][0] = value
+            layout.append((name, number_type))
+        values.append(value)
+    return np.dtype(layout, align=True), tuple(values)
 
 
 @functools.cache
@@ -157,8 +156,9 @@ def as_record(model: Model) -> Model:
 
     Each distinct array shape is a new type to compile, so give array fields a fixed size.
     """
-    array = np.zeros(1, _dtype(model))
-    _fill(array, model)
+    dtype, values = _packed(model)
+    array = np.zeros(1, dtype)
+    array[0] = values
     return cast(Model, array.view(np.recarray)[0])
 
 

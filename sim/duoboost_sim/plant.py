@@ -161,8 +161,9 @@ def stage_reporter(source: Input) -> Callable[[], StageReport]:
     counts = (source.stages * np.array([1 - source.odd_share, source.odd_share])).tolist()
 
     def report() -> StageReport:
-        worse = odd[0] > usual[0]
-        peaks, times = (Stress(*np.where(worse, odd[k], usual[k]).tolist()) for k in (0, 1))
+        each = (zip(one[0].tolist(), one[1].tolist(), strict=True) for one in (usual, odd))
+        worst = [b if b[0] > a[0] else a for a, b in zip(*each, strict=True)]
+        peaks, times = map(Stress._make, zip(*worst, strict=True))
         given, lost = (counts[0] * usual[k].item() + counts[1] * odd[k].item() for k in (2, 3))
         return StageReport(peaks, times, given, lost)
 
@@ -177,7 +178,7 @@ def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool)
     elif m.kind == TURBINE:
         m.wind_speed = rows[_WIND, k]
         if slow_things:
-            m.available = turbine.available(m.turbine, m.wind_speed)
+            m.available = turbine.available_by_curve(m.turbine, m.wind_speed)
     elif m.kind == PANEL and slow_things:
         light, air = rows[_LIGHT, k], rows[_LIGHT + 1, k]
         panel.expose(

@@ -6,7 +6,7 @@ less two diodes, the windings' resistance and the lossless drop of commutation.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ RATED_WIND = 11.0  # m/s
 GENERIC_BEST_RATIO = 8.1
 GENERIC_PEAK = 0.48001
 GENERIC_LAST_RATIO = 25.0  # far past runaway, where the fit stops meaning anything
+_POINTS_A_METRE, _CURVE_POINTS = 100, 4000  # of the power curve, for each m/s and in all
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,8 @@ class TurbineModel:
     facing: float = 1.0  # cosine of the furl angle
     open_volts: float = 0.0  # the source that the bridge is over the coming step
     ohms: float = 1.0
-    peak_wind: float = math.nan  # the wind through the rotor for which peak_watts holds
-    peak_watts: float = 0.0
-    peak_speed: float = 0.0
+    peak_speed: float = 0.0  # at which `available` last found its power
+    power_curve: np.ndarray = field(default_factory=lambda: np.full(_CURVE_POINTS, math.nan))
 
 
 def model(turbine: Turbine, wind_speed: float) -> TurbineModel:
@@ -147,12 +147,8 @@ def _merit(m: TurbineModel, wind: float, speed: float) -> float:
 
 
 @on_demand
-def available(m: TurbineModel, wind_speed: float) -> float:
-    """The most steady power, in watts, at any voltage that the converter accepts."""
-    wind = wind_speed * m.facing
-    # Reusing the last answer, scaled by the cube, is right to 1e-4 for so small a change.
-    if abs(wind - m.peak_wind) <= 1e-4 * wind:
-        return m.peak_watts * (wind / m.peak_wind) ** 3 if m.peak_watts > 0.0 else 0.0
+def _peak(m: TurbineModel, wind: float) -> float:
+    """A golden-section search over the rotor's speed, with this wind through the rotor."""
     low = LOWEST_VOLTS / m.part.emf_constant
     high = max(2.0 * HIGHEST_VOLTS / m.part.emf_constant, wind * 12.0 / m.ratio_scale)
     golden = 0.5 * (math.sqrt(5.0) - 1.0)
@@ -167,10 +163,28 @@ def available(m: TurbineModel, wind_speed: float) -> float:
             low, left, at_left = left, right, at_right
             right = low + golden * (high - low)
             at_right = _merit(m, wind, right)
-    m.peak_wind = wind
     m.peak_speed = left if at_left > at_right else right
-    m.peak_watts = max(at_left, at_right, 0.0)
-    return m.peak_watts
+    return max(at_left, at_right, 0.0)
+
+
+@kernel
+def available(m: TurbineModel, wind_speed: float) -> float:
+    """The most steady power, in watts, at any voltage that the converter accepts."""
+    return _peak(m, wind_speed * m.facing)
+
+
+@kernel
+def available_by_curve(m: TurbineModel, wind_speed: float) -> float:
+    """`available` for a run, which meets each wind many times. The curve fills as it is used."""
+    place = max(wind_speed * m.facing, 0.0) * _POINTS_A_METRE
+    below = int(place)
+    if below + 1 >= _CURVE_POINTS:
+        return available(m, wind_speed)
+    for k in range(below, below + 2):
+        if math.isnan(m.power_curve[k]):
+            m.power_curve[k] = _peak(m, k / _POINTS_A_METRE)
+    low = m.power_curve[below]
+    return low + (place - below) * (m.power_curve[below + 1] - low)
 
 
 def firmware_settings(turbine: Turbine) -> dict[str, float]:

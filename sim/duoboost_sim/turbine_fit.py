@@ -36,7 +36,7 @@ def power(part: Turbine, winds: np.ndarray) -> np.ndarray:
     """The most steady watts at each wind."""
     m, found = as_record(turbine.model(part, 0.0)), []
     for wind in winds.tolist():
-        m.facing, m.peak_wind = max(part.furl_wind / max(wind, part.furl_wind), m.least_facing), -1
+        m.facing = max(part.furl_wind / max(wind, part.furl_wind), m.least_facing)
         found.append(turbine.available(m, wind))
     return np.array(found)
 

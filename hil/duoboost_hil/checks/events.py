@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from duoboost_hil.checks.limits import Band, Finding, quantity, seconds
-from duoboost_hil.checks.measures import SLACK, Columns, Measure, in_time
+from duoboost_hil.checks.measures import SLACK, Columns, Measure, Ticks, in_time
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Count(Measure):
     _most: int = field(default=0, init=False)
     _when: float = field(default=math.nan, init=False)
 
-    def feed(self, columns: Columns, values: np.ndarray, inside: np.ndarray) -> None:
+    def feed(self, columns: Columns, values: np.ndarray, inside: Ticks) -> None:
         hits = self.match(values)
         events = hits & ~np.concatenate([[self._matched], hits[:-1]])
         self._matched = bool(hits[-1])

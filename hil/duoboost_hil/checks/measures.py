@@ -9,6 +9,7 @@ import numpy as np
 from duoboost_hil.checks.limits import Band, Finding, quantity, seconds
 
 Columns = Mapping[str, np.ndarray]
+Ticks = slice | np.ndarray  # of a block: a run of them, or a mask
 # A tick's time is a product of floats, and may fall a hair short of the round number it stands for.
 SLACK = 1e-7
 
@@ -23,11 +24,9 @@ class Measure:
     samples: int = field(default=0, init=False)
     last_time: float = field(default=math.nan, init=False)
 
-    def feed(self, columns: Columns, values: np.ndarray, inside: np.ndarray) -> None:
-        """One block. `inside` marks the ticks of the check's window."""
-        time = columns["time"]
-        if not inside.all():
-            time, values = time[inside], values[inside]
+    def feed(self, columns: Columns, values: np.ndarray, inside: Ticks) -> None:
+        """One block. `inside` picks the ticks of the check's window."""
+        time, values = columns["time"][inside], values[inside]
         if len(time):
             self.take(time, values)
             self.samples += len(time)
@@ -80,8 +79,10 @@ class Ramp(Within):
     over: float = 0.0
     _history: np.ndarray = field(default_factory=lambda: np.empty((3, 0)), init=False)
 
-    def feed(self, columns: Columns, values: np.ndarray, inside: np.ndarray) -> None:
-        self._history = np.hstack([self._history, [columns["time"], values, inside]])
+    def feed(self, columns: Columns, values: np.ndarray, inside: Ticks) -> None:
+        counted = np.zeros(len(values))
+        counted[inside] = 1
+        self._history = np.hstack([self._history, [columns["time"], values, counted]])
         time, levels, counted = self._history
         if len(time) < 2:
             return
@@ -188,7 +189,7 @@ class Ratio(Mean):
     of: tuple[str, ...] = ()
     _whole: float = field(default=0.0, init=False)
 
-    def feed(self, columns: Columns, values: np.ndarray, inside: np.ndarray) -> None:
+    def feed(self, columns: Columns, values: np.ndarray, inside: Ticks) -> None:
         self._whole += float(total(columns, self.of)[inside].sum())
         super().feed(columns, values, inside)
 
@@ -234,9 +235,9 @@ class Change(Final):
 class Balance(Final):
     """The energy that the plant's books do not account for, as a share of all that entered."""
 
-    def feed(self, columns: Columns, values: np.ndarray, inside: np.ndarray) -> None:
+    def feed(self, columns: Columns, values: np.ndarray, inside: Ticks) -> None:
         share = 100 * values[-1:] / max(columns["energy_in"][-1], 1.0)
-        super().feed({"time": columns["time"][-1:]}, share, inside[-1:])
+        super().feed({"time": columns["time"][-1:]}, share, slice(None))
 
     def demand(self) -> str:
         return f"ends within {self.band} of energy_in"

@@ -5,9 +5,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from duoboost_hil.checks.events import Match
 from duoboost_hil.checks.limits import Band, seconds
-from duoboost_hil.checks.measures import SLACK, Balance, Columns, Measure, total
+from duoboost_hil.checks.measures import SLACK, Balance, Columns, Measure, Ticks, total
 from duoboost_hil.contract import DIAGNOSTIC
 
 Status = Literal["passed", "failed", "error", "unfinished", "not_applicable"]
@@ -74,9 +76,12 @@ class Judge:
         if self._window_closed:
             return
         check, time = self._check, columns["time"]
-        inside = (time >= check.after - SLACK) & (time < check.before - SLACK)
-        for signal, match in check.when:
-            inside &= match(columns[signal])
+        inside: Ticks = slice(*time.searchsorted((check.after - SLACK, check.before - SLACK)))
+        if check.when:
+            window, inside = inside, np.zeros(len(time), bool)
+            inside[window] = True
+            for signal, match in check.when:
+                inside &= match(columns[signal])
         self._measure.feed(columns, total(columns, check.signals), inside)
         self._window_closed = time[-1] >= check.before - SLACK
 

@@ -185,8 +185,9 @@ def _run_plant(s: SlowBench) -> None:
 
 
 @kernel
-def begin(s: SlowBench) -> None:
+def begin(holder: np.ndarray) -> None:
     """Start a block."""
+    s = holder[0]
     b = s.bench
     if b.ticks == 0:
         plant.start(b.plant, b.conditions, b.plant.bus_volts)

@@ -101,7 +101,11 @@ def _exchanges(
     bound = functools.cache(ticker)
 
     def run(rows: int) -> None:
-        ask, advance = controller.answerer(rows), bound()
+        target, advance = controller.target, bound()
+        plain = rate == "slow" and not (controller.traffic or target.tracker)
+        if plain and isinstance(target, PythonTarget) and target.direct and controller.skip(rows):
+            return target.close_slow_loop(sent, answer, advance, rows)
+        ask = controller.answerer(rows)
         for _ in range(rows):
             answer[:] = ask(sent.tobytes())
             advance()
@@ -177,9 +181,10 @@ def _slow(
     shared = np.array(Controller(values).shared)
     record = as_record(slow.SlowBench(model, orders, steady_state_addresses(), shared))
     exchange = _exchanges(record.bench, "slow", controller, lambda: bind(slow.tick_held, record))
+    begin = functools.cache(lambda: bind(slow.begin, record))
 
     def run(rows: int) -> None:
-        slow.begin(record)
+        begin()()
         exchange(rows)
 
     return record.bench, run

@@ -4,8 +4,8 @@ import contextlib
 import json
 import struct
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from duoboost import __version__
 from duoboost.link.device import Device
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from duoboost_hil.scenario import Fault
 
 _WORTH_COMPILING_S = 12 * 3600  # at the slow rate, this takes about as long as compiling does
-_PACK = {rate: struct.Struct(f"<{len(words)}i").pack for rate, words in OUTPUTS.items()}
+_ANSWERS = {rate: struct.Struct(f"<{len(words)}i") for rate, words in OUTPUTS.items()}
 
 
 class DevicePort:
@@ -52,17 +52,27 @@ class DevicePort:
         self._replies.clear()
 
 
+def _guard_for(kind: type) -> Callable[[Any], Any]:
+    return (lambda call: call) if kind is Lockstep else deferring_signals
+
+
 class PythonTarget(Target):
     name = "python"
     version = __version__
 
     def __init__(self) -> None:
-        self.lockstep = Lockstep(whole_set({}))
-        self._tick, self._power_up = self.lockstep.fast_tick, self.lockstep.power_up
-        self._pack = _PACK["fast"]
+        self._adopt(Lockstep(whole_set({})), "fast")
         self._framed: SerialTarget | None = None
         self._next_framed: SerialTarget | None = None
         self._long = False
+
+    def _adopt(self, lockstep: Lockstep, rate: str) -> None:
+        self.lockstep, self._answers = lockstep, _ANSWERS[rate]
+        self._array = type(lockstep.controller.shared)  # a compiled slow loop has its own
+        guarded = _guard_for(type(lockstep))
+        self._tick = guarded(lockstep.fast_tick if rate == "fast" else lockstep.slow_tick)
+        self._power_up = guarded(lockstep.power_up)
+        self.close_slow_loop = guarded(self._close_slow_loop)
 
     @property
     def direct(self) -> bool:
@@ -87,11 +97,8 @@ class PythonTarget(Target):
 
     def start(self, settings: Mapping[str, object], rate: str) -> None:
         kind = fastest_lockstep(build=self._long) if rate == "slow" else Lockstep
-        guarded = (lambda call: call) if kind is Lockstep else deferring_signals
         own = self.tracker and OwnTracker(self.tracker.source(simulated=True))
-        self.lockstep = lockstep = guarded(kind)(whole_set(settings), own)
-        self._tick = guarded(lockstep.fast_tick if rate == "fast" else lockstep.slow_tick)
-        self._power_up, self._pack = guarded(lockstep.power_up), _PACK[rate]
+        self._adopt(_guard_for(kind)(kind)(whole_set(settings), own), rate)
         if self.links:
             lockstep.links = SimulatedLinks(json.dumps(self.links))
             self._power_up()
@@ -114,7 +121,16 @@ class PythonTarget(Target):
     def answer(self, words: bytes) -> bytes:
         if self._framed:
             return self._framed.answer(words)
-        return self._pack(*self._tick(array("i", words)))
+        return self._answers.pack(*self._tick(self._array("i", words)))
+
+    def _close_slow_loop(
+        self, sent: memoryview, answer: memoryview, advance: Callable[[], None], ticks: int
+    ) -> None:
+        """`answer` and `advance` in turn, without the calls that would cost a tenth of a tick."""
+        tick, words, put = self.lockstep.slow_tick, self._array, self._answers.pack_into
+        for _ in range(ticks):
+            put(answer, 0, *tick(words("i", sent.tobytes())))
+            advance()
 
     def power_up(self) -> None:
         (self._framed.power_up if self._framed else self._power_up)()

@@ -6,6 +6,7 @@ are the same. Wherever that cannot be done, the source runs as it is.
 
 import ast
 import contextlib
+import copy
 import functools
 import hashlib
 import importlib.util
@@ -20,6 +21,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import duoboost
 from duoboost.link.lockstep import Lockstep
@@ -29,7 +31,8 @@ _FIRMWARE = Path(duoboost.__file__).parent
 _COMPILED = ("control/**/*.py", "controller.py", "memory.py", "totals.py", "link/lockstep.py")
 _COPIED = ("settings/*.py", "link/__init__.py", "link/messages.py", "platform.py", "viper.py")
 _WORDS = Path(__file__).with_name("native_words.py")
-_ARRAYS = ("shared", "sums")  # the controller's, which become `Words`
+_ARRAYS = ("shared", "sums", "words")  # the names of arrays, which become `Words`
+_INPUT = "c"  # the name that counts the two inputs
 _VIPER = "regulator.py"
 _UNUSED = "steady_state.py"  # the rig calls it, and the slow loop does not
 _BUILD = """
@@ -39,6 +42,9 @@ from setuptools import setup
 name, *files = sys.argv[1:]
 flags = ["--follow-imports=silent", "--config-file="]
 modules = mypycify(flags + files, opt_level="1", debug_level="0", group_name=name + "_code")
+if sys.platform == "linux":  # else each call between its own functions goes through a table
+    for module in modules:
+        module.extra_compile_args = [*module.extra_compile_args, "-fno-semantic-interposition"]
 orders = ["-q", "build_ext", "--inplace", "--parallel=2"]  # each module's stub is built apart
 setup(name=name, packages=[], ext_modules=modules, script_args=orders)
 """
@@ -84,14 +90,27 @@ def _package_name() -> str:
     return "slow_loop_" + hashlib.sha256(_source_digest() + numbers).hexdigest()[:12]
 
 
-class _ForMypyc(ast.NodeTransformer):
-    """Constants become numbers, and `for c in (0, 1)` counts. Else each would be an object."""
+def _bounds(node: ast.expr) -> list[ast.expr]:
+    """Of a slice of an array. Any other expression has none."""
+    match node:
+        case ast.Subscript(owner, ast.Slice(start, ast.expr() as end, None)):
+            return [start or ast.Constant(0), end] * ast.unparse(owner).endswith(_ARRAYS)
+    return []
 
-    def __init__(self, module: ModuleType) -> None:
-        self._names = vars(module)
+
+def _method_call(sliced: Any, method: str, *others: ast.expr) -> ast.Call:
+    return ast.Call(ast.Attribute(sliced.value, method), [*_bounds(sliced), *others], [])
+
+
+class _ForMypyc(ast.NodeTransformer):
+    """Spares mypyc the making of objects: for a constant, a slice, or a pair that `c` indexes."""
+
+    def __init__(self, names: dict[str, object]) -> None:
+        self._names = names
 
     def _folded(self, node: ast.Name | ast.Attribute, name: str, value: object) -> ast.AST:
-        constant = name.isupper() and type(value) is int and isinstance(node.ctx, ast.Load)
+        fixed = name.isupper() or name == _INPUT
+        constant = fixed and type(value) is int and isinstance(node.ctx, ast.Load)
         return ast.Constant(value) if constant else self.generic_visit(node)  # type: ignore[arg-type]
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
@@ -103,14 +122,21 @@ class _ForMypyc(ast.NodeTransformer):
         return self._folded(node, node.attr, value)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
-        if isinstance(node.slice, ast.Slice) and ast.unparse(node.value).endswith(_ARRAYS):
-            node.value = ast.Attribute(node.value, "whole", ast.Load())
+        return self.generic_visit(_method_call(node, "part") if _bounds(node) else node)
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        if _bounds(node.targets[0]):
+            return self.visit(ast.Expr(_method_call(node.targets[0], "put", node.value)))
         return self.generic_visit(node)
 
-    def visit_For(self, node: ast.For) -> ast.AST:
-        if ast.unparse(node.iter) == "(0, 1)":
-            node.iter = ast.parse("range(2)", mode="eval").body
-        return self.generic_visit(node)
+    def visit_For(self, node: ast.For) -> ast.AST | list[ast.AST]:
+        """`for c in (0, 1)` is written out for each input."""
+        jumps = any(isinstance(each, ast.Break | ast.Continue) for each in ast.walk(node))
+        if jumps or (ast.unparse(node.target), ast.unparse(node.iter)) != (_INPUT, "(0, 1)"):
+            return self.generic_visit(node)
+        turns = (_ForMypyc(self._names | {_INPUT: c}) for c in (0, 1))
+        bodies = (turn.visit(ast.Module(copy.deepcopy(node.body), [])).body for turn in turns)
+        return [statement for body in bodies for statement in body]
 
 
 def _write_copy(root: Path, name: str) -> list[str]:
@@ -119,9 +145,8 @@ def _write_copy(root: Path, name: str) -> list[str]:
     for path, module in _modules(_COMPILED + _COPIED).items():
         text = (_FIRMWARE / path).read_text(encoding="utf-8")
         if path in compiled:
-            text = ast.unparse(_ForMypyc(module).visit(ast.parse(text)))
-        if path.parts[0] != "link":  # which is given the simulator's own arrays
-            text = text.replace("array import array", "duoboost.words import Words as array")
+            text = ast.unparse(_ForMypyc(vars(module) | {_INPUT: None}).visit(ast.parse(text)))
+        text = text.replace("array import array", "duoboost.words import Words as array")
         (root / name / path).parent.mkdir(parents=True, exist_ok=True)
         (root / name / path).write_text(re.sub(r"from duoboost\b", f"from {name}", text), "utf-8")
     (root / name / "__init__.py").touch()

@@ -90,9 +90,9 @@ class Protection:
             trips & r.TRIP_BUS or self._readings.bus_millivolts > self._bus_trip
         ):
             self._alarms.report(faults.BUS_OVERVOLTAGE)
-        for watch in self.inputs:
-            if watch.kind != converter.NOTHING:
-                watch.update(trips, zeroed)
+        for c in (0, 1):
+            if self.inputs[c].kind != converter.NOTHING:
+                self.inputs[c].update(trips, zeroed)
         self._check_flat(sums)
         self._check_low_bus()
         self._check_power()
