@@ -3,7 +3,6 @@
 import contextlib
 import json
 import struct
-from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -100,7 +99,7 @@ class PythonTarget(Target):
         own = self.tracker and OwnTracker(self.tracker.source(simulated=True))
         self._adopt(_guard_for(kind)(kind)(whole_set(settings), own), rate)
         if self.links:
-            lockstep.links = SimulatedLinks(json.dumps(self.links))
+            self.lockstep.links = SimulatedLinks(json.dumps(self.links))
             self._power_up()
         self._framed, self._next_framed = self._next_framed, None
         if self._framed:

@@ -35,7 +35,8 @@ def battery_link(run: Evidence) -> Finding:
 def drive_link(run: Evidence) -> Finding:
     swapped = "A and B swapped", "Exchange the two wires at one end."
     silent = (
-        "The bus is down, so power the drive from its mains input for this test. Check its "
-        "address, that it is set to Modbus RTU, and the wires."
+        "The bus is down, so the drive needs its mains input for this test: disconnect its DC "
+        "terminals from the bus first. Check its address, that it is set to Modbus RTU, and the "
+        "wires."
     )
     return _judged(run, "drive", swapped, silent)
