@@ -162,7 +162,14 @@ def as_record(model: Model) -> Model:
     return cast(Model, array.view(np.recarray)[0])
 
 
-def view_of(record: Any, name: str) -> np.ndarray:
-    """A field of a record as an array that follows it, even if the field is one number."""
-    holder: Any = np.frombuffer(record, record.dtype)
-    return holder[name][0, ...]
+def view_of(record: Any, path: str) -> np.ndarray:
+    """A field such as "sink.air" as an array within the record, even if it is one number.
+
+    Finding a field of a record takes microseconds, so what runs often keeps such a view.
+    """
+    whole = record.base.view(np.ndarray)
+    offset = np.frombuffer(record, np.uint8).ctypes.data - whole.ctypes.data
+    view: Any = np.ndarray((), record.dtype, whole, offset)
+    for name in path.split("."):
+        view = view[name]
+    return view

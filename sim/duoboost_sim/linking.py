@@ -94,9 +94,14 @@ def on_demand(kernel: Any) -> None:
         callee = builder.bitcast(
             builder.load(slot), convention.get_function_type(*kinds).as_pointer()
         )
-        status, result = convention.call_function(builder, callee, *kinds, values)
+        # numba's own `call_function` would first clear the result, which is long for a stage.
+        with builder.goto_entry_block():
+            result, error = (builder.alloca(each.pointee) for each in callee.type.pointee.args[:2])
+        given = context.get_arg_packer(signature.args).as_arguments(builder, values)
+        code = builder.call(callee, [result, error, *given])
+        status = convention._get_return_status(builder, code, builder.load(error))
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
-        return result
+        return context.get_returned_value(builder, signature.return_type, builder.load(result))
 
     _teach(kernel, lambda _: _promised(kernel), call)

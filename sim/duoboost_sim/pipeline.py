@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, registry
+from numba.core import codegen, compiler, cpu_options, registry
 
 # For what kernels do not use: closures, `with`, `raise`, expressions of whole arrays, and literals.
 _NEEDLESS_PASSES = {
@@ -20,6 +20,9 @@ _NEEDLESS_PASSES = {
     *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads"),
     "nopython_rewrites",
 }
+# A multiply and an add may be fused, and a division made a multiply by the reciprocal. Each changes
+# only the last bit. NaN and infinity keep their meaning, and sums their order.
+_ROUNDING = cpu_options.FastMathOptions({"contract", "arcp"})
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -66,6 +69,7 @@ class Pipeline(compiler.Compiler):
         state.library = kind(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
         state.args = _Arguments(state.args)
+        state.targetctx = state.targetctx.subtarget(fastmath=_ROUNDING)
         gc.disable()  # nearly all that the compiler makes stays in use, so collecting is futile
         try:
             return super().compile_extra(func)

@@ -155,15 +155,14 @@ def model(
 
 
 def stage_reporter(source: Input) -> Callable[[], StageReport]:
-    """Of a record. Its fields are found once, here, since each takes microseconds to find."""
+    """Of a record. Its fields are found once, here."""
     names = ("peaks", "peak_times", "delivered", "loss")
     usual, odd = ([view_of(one, name) for name in names] for one in (source.stage, source.odd))
     counts = (source.stages * np.array([1 - source.odd_share, source.odd_share])).tolist()
 
     def report() -> StageReport:
-        each = (zip(one[0].tolist(), one[1].tolist(), strict=True) for one in (usual, odd))
-        worst = [b if b[0] > a[0] else a for a, b in zip(*each, strict=True)]
-        peaks, times = map(Stress._make, zip(*worst, strict=True))
+        worse = odd[0] > usual[0]
+        peaks, times = (Stress(*np.where(worse, odd[k], usual[k]).tolist()) for k in (0, 1))
         given, lost = (counts[0] * usual[k].item() + counts[1] * odd[k].item() for k in (2, 3))
         return StageReport(peaks, times, given, lost)
 
@@ -219,6 +218,8 @@ def source_amps(m: Input, volts: float) -> float:
 
 @kernel
 def _stored_in(m: Input) -> float:
+    if m.kind == NOTHING:
+        return 0.0
     joules = stage.stored_energy(m.stage)
     if m.odd_share:
         joules += m.odd_share * (stage.stored_energy(m.odd) - joules)
@@ -414,9 +415,9 @@ def _step_input(m: Plant, source: Input, phase: float, dt: float) -> float:
         source.dump_amps = dump_amps(m, source)
     elif source.kind == SUPPLY and source.connected:  # taken at the period's end, to be stable
         ohms = source.supply_ohms + source.esr + dt / source.capacitance
-        source.amps = amps_in + (source.amps - amps_in) * source.supply_ohms / ohms
+        source.amps = amps_in + (source.amps - amps_in) * (source.supply_ohms / ohms)
     spare = source.amps - source.dump_amps - amps_in
-    source.volts = max(before + spare * dt / source.capacitance, 0.0)
+    source.volts = max(before + spare * (dt / source.capacitance), 0.0)
     count_source(m, source, 0.5 * (before + source.volts), dt)
     return source.stages * amps_out
 
@@ -441,14 +442,11 @@ def step(m: Plant, dt: float) -> None:
     conductance = m.resistor + m.short + m.bleeder
     spare = fed - pump - min(conductance, m.capacitance / dt) * before
     m.battery_amps = charging = battery_amps(m, before, dt, spare)
-    m.bus_volts = after = max(
-        (m.capacitance * before + (fed - pump - charging) * dt)
-        / (m.capacitance + conductance * dt),
-        0.0,
-    )
+    charge = m.capacitance * before + (fed - pump - charging) * dt
+    m.bus_volts = after = max(charge * (1.0 / (m.capacitance + conductance * dt)), 0.0)
     mean = 0.5 * (before + after)
     m.output_amps = pump + charging + (m.resistor + m.short) * after
-    m.output_amps += m.link * (after - before) / dt
+    m.output_amps += m.link / dt * (after - before)
     m.ro_watts = pump * mean
     m.battery_watts = charging * mean
     m.resistor_watts = m.resistor * after * mean
@@ -457,6 +455,8 @@ def step(m: Plant, dt: float) -> None:
 
 @inlined
 def _show_ripple(m: Plant, source: Input, c: int, ripple: np.ndarray) -> None:
+    if source.kind == NOTHING:
+        return
     volts, amps = 1 + 2 * c, 2 + 2 * c
     duty = min(int(source.duty * scan.DUTIES), scan.DUTIES - 1)
     for k in (0, 6, 7):

@@ -72,6 +72,8 @@ class SensorModel:
     stuck_sources: np.ndarray  # by select line and its level
     next_change: float = -math.inf
     samples: int = 0
+    keeps_history: bool = False
+    next_upset: float = 0.0  # the next sample in which a sensor may spike or drop out
     source: np.ndarray = field(default_factory=lambda: np.arange(COUNT))  # what is really read
     slope: np.ndarray = field(default_factory=_each)
     shift: np.ndarray = field(default_factory=_each)
@@ -138,6 +140,7 @@ def model(
         if kind == DELAYED:
             stride = math.ceil((value / dt + 2) / (_HISTORY - 1))
             m.delay_stride[sensor] = max(m.delay_stride[sensor], stride)
+            m.keeps_history = True
     return m
 
 
@@ -226,15 +229,18 @@ def _change(m: SensorModel, time: float, dt: float) -> None:
                 m.next_change = min(m.next_change, time + _DRIFT_STEP)
     for k in range(COUNT):
         m.next_spike[k] = m.samples + _until_spike(m, k)
+    m.next_upset = 0.0
 
 
 @on_demand
-def _delayed(m: SensorModel, k: int, value: float) -> float:
-    stride = int(m.delay_stride[k])
-    m.history[k, m.samples // stride % _HISTORY] = value
-    back, part = divmod(m.delay[k], 1.0)
-    value = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY] * (1.0 - part)
-    return value + m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY] * part
+def _delay(m: SensorModel) -> None:
+    for k in range(COUNT):
+        if stride := int(m.delay_stride[k]):
+            m.history[k, m.samples // stride % _HISTORY] = m.given[k]
+            back, part = divmod(m.delay[k], 1.0)
+            later = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY]
+            earlier = m.history[k, max(m.samples - int(back) - 1, 1) // stride % _HISTORY]
+            m.given[k] = later * (1.0 - part) + earlier * part
 
 
 @kernel
@@ -246,24 +252,38 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
     memory = m.memory if m.samples > 1 else 0.0
     for k in range(COUNT):
         kept = memory * (m.filtered[k] - m.truth[k])
-        value = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
-        if m.delay_stride[k]:
-            value = _delayed(m, k, value)
-        m.given[k] = m.slope[k] * (value + m.ripple[k]) + m.shift[k]
+        m.given[k] = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
+    if m.keeps_history:
+        _delay(m)
+    for k in range(COUNT):
+        m.given[k] = m.slope[k] * (m.given[k] + m.ripple[k]) + m.shift[k]
     for k in range(COUNT):
         own = m.given[np.uint64(m.source[k])]
         before = m.given[np.uint64(m.source[np.uint64(m.read_before[k])])]
         m.level[k] = own + m.carry_over[k] * (min(max(before, 0.0), FULL) - own) + m.adc.offset
 
 
+@on_demand
+def _read_with_upsets(m: SensorModel, counts: np.ndarray) -> None:
+    m.next_upset = math.inf
+    for k in range(COUNT):
+        if m.samples >= m.next_spike[k]:
+            m.next_spike[k] = m.samples + 1 + _until_spike(m, k)
+            counts[k] = _uniform(m) * (FULL + 1)
+        else:
+            level = m.adc.offset if m.dropout[k] and _uniform(m) < m.dropout[k] else m.level[k]
+            counts[k] = adc.code(m.adc, level + m.spread[k] * _normal(m)) + 0.5
+        m.next_upset = min(m.next_upset, 0.0 if m.dropout[k] else m.next_spike[k])
+
+
 @inlined
-def sample(m: SensorModel, k: int) -> int:
-    """One reading of sensor `k`."""
-    if m.samples >= m.next_spike[k]:
-        m.next_spike[k] = m.samples + 1 + _until_spike(m, k)
-        return int(_uniform(m) * (FULL + 1))
-    level = m.adc.offset if m.dropout[k] and _uniform(m) < m.dropout[k] else m.level[k]
-    return int(adc.code(m.adc, level + m.spread[k] * _normal(m)) + 0.5)
+def read(m: SensorModel, counts: np.ndarray) -> None:
+    """One reading of each sensor."""
+    if m.samples >= m.next_upset:
+        _read_with_upsets(m, counts)
+    else:
+        for k in range(COUNT):
+            counts[k] = adc.code(m.adc, m.level[k] + m.spread[k] * _normal(m)) + 0.5
 
 
 @kernel

@@ -5,6 +5,7 @@ tip-speed ratio and peak. The bridge is the usual averaged one: a voltage in pro
 less two diodes, the windings' resistance and the lossless drop of commutation.
 """
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -187,13 +188,19 @@ def available_by_curve(m: TurbineModel, wind_speed: float) -> float:
     return low + (place - below) * (m.power_curve[below + 1] - low)
 
 
-def firmware_settings(turbine: Turbine) -> dict[str, float]:
-    """What this turbine's data sheet would say: one point on its best curve, and its resistance."""
+@functools.lru_cache(maxsize=32)
+def _rated_point(turbine: Turbine) -> tuple[float, float, float]:
+    """The speed, the volts and the amps."""
     wind = min(turbine.furl_wind, RATED_WIND)
     m = as_record(model(turbine, wind))
     speeds = np.linspace(0.9, 1.3, 41) * turbine.tip_speed_ratio * wind / turbine.radius
     speed = float(max(speeds, key=lambda speed: math.prod(steady_output(m, wind, speed))))
-    volts, amps = steady_output(m, wind, speed)
+    return speed, *steady_output(m, wind, speed)
+
+
+def firmware_settings(turbine: Turbine) -> dict[str, float]:
+    """What this turbine's data sheet would say: one point on its best curve, and its resistance."""
+    speed, volts, amps = _rated_point(turbine)
     ohms = turbine.resistance + 0.75 * turbine.commutation * speed
     return {
         "turbine_power": round(min(max(volts * amps, 10), 1000)),

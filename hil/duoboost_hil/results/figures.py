@@ -18,6 +18,10 @@ _STOPS = np.array([fault.stops for fault in faults.FAULTS])
 _HALTED = np.array([state in ("fault", "latched") for state in STATES])
 
 
+def _highest(values: np.ndarray) -> float:
+    return values.item(values.argmax())  # `max` takes several times as long to start
+
+
 def _stops(columns: Columns) -> np.ndarray:
     """What the faults have stopped, at each tick.
 
@@ -58,16 +62,16 @@ class Figures:
         if self._started == math.inf and (up := bus >= self._threshold).any():
             self._started = time[up.argmax()] + _START_UP_SECONDS
         self._widen("while pumping", bus[columns["pump_running"] > 0])
-        self._widen("after start-up", bus[np.searchsorted(time, self._started) :])
+        self._widen("after start-up", bus[time.searchsorted(self._started) :])
         if "after start-up" not in self._bus:  # which would be shown in its place
             self._widen("over the whole run", bus)
         if self._tracked:
             self._sum_sources(columns)
         self._water, self._diverted = (float(columns[x][-1]) for x in ("water", "water_diverted"))
         for name, peak in self._peaks.items():
-            self._peaks[name] = float(np.fmax(peak, columns[name].max()))
+            self._peaks[name] = float(np.fmax(peak, _highest(columns[name])))
         fault = columns["fault"]
-        if fault.any():
+        if _highest(fault):
             raised = np.flatnonzero((np.diff(fault, prepend=self._fault) != 0) & (fault != 0))
             for tick in raised[: _MOST_FAULTS - len(self.faults)]:
                 self.faults.append((float(time[tick]), FAULTS[int(fault[tick])]))
@@ -92,7 +96,7 @@ class Figures:
     def _widen(self, window: str, bus: np.ndarray) -> None:
         if bus.size:
             low, high = self._bus.get(window, (math.inf, -math.inf))
-            self._bus[window] = min(low, float(bus.min())), max(high, float(bus.max()))
+            self._bus[window] = min(low, bus.item(bus.argmin())), max(high, _highest(bus))
 
     @property
     def bus_window(self) -> str:

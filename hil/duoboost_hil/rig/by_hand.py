@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from duoboost_hil.rig import fast, state
+from duoboost_hil.rig.conditions import Conditions
 from duoboost_hil.rig.wires import Wires
 from duoboost_hil.scenario.connections import pwm_frequency
 from duoboost_hil.scenario.definition import Scenario
@@ -29,8 +30,9 @@ class Rig:
         self.readings = self._bench.sent[: fast.SENT]  # the contract's, at the fast rate
         self.highest_bus = 0.0  # V, in any period that `close_loop` ran
         self._held: dict[str, float] = {}
-        state.next_block(self._bench, scenario)
-        fast.begin(self._bench)
+        self._conditions = Conditions(self._bench, scenario)
+        self._conditions.next_block()
+        bind(fast.begin, self._bench)()
         self._tick = bind(fast.tick_at_once, self._bench)
 
     def wires(self, of: Scenario | None = None) -> Wires:
@@ -79,7 +81,7 @@ class Rig:
         instruments.jug += litres / 1000
 
     def _next_block(self) -> None:
-        state.next_block(self._bench, self._scenario)
+        self._conditions.next_block()
         self._row = 0
         self.hold()
 

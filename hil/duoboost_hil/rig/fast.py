@@ -25,8 +25,7 @@ _LIGHT_EVERY = 9  # ticks: working out a panel's curve costs more than the rest 
 @kernel
 def read(b: Bench) -> None:
     sensors.follow_faults(b.sensors, b.plant.time + 0.5 * b.dt, b.dt)
-    for k in range(sensors.COUNT):
-        b.sent[k] = sensors.sample(b.sensors, k)
+    sensors.read(b.sensors, b.sent)
 
 
 @kernel
@@ -36,7 +35,8 @@ def sense(b: Bench) -> None:
 
 
 @kernel
-def begin(b: Bench) -> None:
+def begin(holder: np.ndarray) -> None:
+    b = holder[0]
     plant.start(b.plant, b.conditions, b.plant.bus_volts)
     sense(b)
 

@@ -32,11 +32,6 @@ USUAL = {
     "battery_soc": 0.5,
 }
 
-# The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
-_FAULT_ROWS = {"bus_short": "short_conductance", "controller_frozen": "heartbeat_lost"}
-_ROWS = {name: row for row, name in enumerate(plant.CONDITIONS)}
-_MIDDLES = 0.5 + np.arange(BLOCK)
-
 # The words' places are compiled in, so the machine code on disk is keyed by the contract too.
 KEY = (
     source_digest(Path(__file__).parent)
@@ -106,24 +101,3 @@ def build(scenario: Scenario, frequency: float, dt: float, periods: int) -> Benc
         sent=np.zeros(WORDS, np.int32),
         answer=np.zeros(WORDS, np.int32),
     )
-
-
-def next_block(bench: Bench, scenario: Scenario) -> None:
-    """Work out the conditions at the middle of each of the coming ticks."""
-    bench.row = 0
-    rows, ticks = bench.conditions, int(bench.ticks)
-    times = (ticks + _MIDDLES) * bench.dt
-    for name, given in scenario.inputs.items():
-        if name in _ROWS and (len(given.times) > 1 or not ticks):
-            first, last = np.searchsorted(given.times, (times[0], times[-1]))
-            near = slice(max(first - 1, 0), last + 1)
-            rows[_ROWS[name]] = np.interp(times, given.times[near], given.values[near])
-
-    named = [(f"{fault.signal}_{fault.kind}", fault) for fault in scenario.faults]
-    named = [(_FAULT_ROWS.get(name, name), fault) for name, fault in named]
-    faults = [(_ROWS[name], fault) for name, fault in named if name in _ROWS]
-    for row, _ in faults:
-        rows[row] = 0
-    for row, fault in faults:
-        size = 1 / max(fault.value, 1e-6) if fault.kind == "short" else 1
-        rows[row, (times >= fault.at) & (times < fault.until)] += size

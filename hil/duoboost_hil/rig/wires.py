@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from duoboost_hil.scenario.connections import connected_plant, speed_by_link
+from duoboost_hil.scenario.connections import connected_plant, serial_links, speed_by_link
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_hil.scenario.faults import Fault
 from duoboost_sim import battery, ro
+from duoboost_sim.compiled import view_of
 from duoboost_sim.devices.drives import Drive
 from duoboost_sim.devices.monitors import MONITORS, Battery
 
@@ -24,12 +25,8 @@ _CELL_SPREAD = 0.004  # V
 _THERMAL_LAG = 3600.0  # s, of cells behind a converter
 
 
-def _cell(record: Any, path: str) -> Any:
-    """One number of the plant. A field of a record takes microseconds to find."""
-    array = record.base.view(np.ndarray)
-    for name in path.split("."):
-        array = array[name]
-    return np.atleast_1d(array).data
+def _cell(plant: Any, path: str) -> Any:
+    return np.atleast_1d(view_of(plant, path)).data
 
 
 class _Line:
@@ -75,14 +72,14 @@ class _Line:
 
 
 class _MonitorWire:
-    def __init__(self, scenario: Scenario, bench: Any, prefix: str) -> None:
+    def __init__(self, scenario: Scenario, plant: Any) -> None:
         self._part = part = scenario.plant.battery
         self._monitor = MONITORS[part.gauge]()
         self._line = _Line(scenario, "battery_link", self._monitor.baud)
         names = ("soc", "watts", "barred", "cells.volts", "pack.temperature", "pack.highest_cell")
         names += ("pack.may_charge", "pack.may_discharge")
-        self._of = {name: _cell(bench, f"{prefix}battery.{name}") for name in names}
-        self._air, self._amps = (_cell(bench, prefix + x) for x in ("sink.air", "battery_amps"))
+        self._of = {name: _cell(plant, f"battery.{name}") for name in names}
+        self._air, self._amps = (_cell(plant, x) for x in ("sink.air", "battery_amps"))
         self._celsius: float | None = None
         self._last: Battery | None = None
 
@@ -135,7 +132,7 @@ class _MonitorWire:
 
 
 class _DriveWire:
-    def __init__(self, scenario: Scenario, bench: Any, prefix: str, mains: bool) -> None:
+    def __init__(self, scenario: Scenario, plant: Any, mains: bool) -> None:
         part, self._mains = scenario.plant.ro, mains
         self.drive = Drive(part.drive, part.drive_timeout)
         self._line = _Line(scenario, "drive_link", self.drive.make.baud)
@@ -145,7 +142,7 @@ class _DriveWire:
             part.drive_trip or scenario.plant.bus.voltage
         )  # for its controls
         names = ("ro.commanded", "ro.halted", "ro.tripped", "ro.ramped", "bus_volts", "switches")
-        self._of = [_cell(bench, prefix + name) for name in (*names, "load_connected")]
+        self._of = [_cell(plant, name) for name in (*names, "load_connected")]
         self._of[1][0] = True
 
     def step(self, time: float, sent: bytes) -> bytes:
@@ -167,12 +164,9 @@ class _DriveWire:
 class Wires:
     def __init__(self, scenario: Scenario, bench: Any, mains: bool = False) -> None:
         """`bench` is the record of either rate. With `mains`, the drive needs no bus."""
-        spec = connected_plant(scenario)
-        prefix = "bench.plant." if "bench" in bench.base.dtype.names else "plant."
-        linked = spec.battery.capacity and spec.battery.gauge in MONITORS
-        self._monitor = _MonitorWire(scenario, bench, prefix) if linked else None
-        linked = spec.ro.rated_power and spec.ro.drive != "analog"
-        self._drive = _DriveWire(scenario, bench, prefix, mains) if linked else None
+        monitor, drive = serial_links(connected_plant(scenario))
+        self._monitor = _MonitorWire(scenario, bench.plant) if monitor else None
+        self._drive = _DriveWire(scenario, bench.plant, mains) if drive else None
         self._steps = 0
 
     def step(self, sent: tuple[bytes, bytes]) -> tuple[bytes, bytes]:

@@ -62,17 +62,15 @@ class Run:
         with ExitStack() as files:
             sinks: list[Any] = [*self._judges, self._figures]
             recorder = self._open(self._folder, files, sinks) if self._folder else None
-            started = time.perf_counter()
+            started, block = time.perf_counter(), None
             try:
                 blocks: Any = borrowed_blocks(self._scenario, self._target, self._circuit)
                 for block in files.enter_context(closing(blocks)):
-                    if not len(times := block.columns["time"]):
-                        continue
+                    times = block.columns["time"]
                     for sink in sinks:
                         sink.feed(block.columns)
                     if recorder:
                         recorder.add(times, block.sent, block.answered, block.links)
-                    self._stages = block.stages
                     self._ticks += len(times)
                     self._reached = float(times[-1])
                     if progress:
@@ -87,6 +85,7 @@ class Run:
                 raise
             finally:
                 self._wall_time = time.perf_counter() - started
+                self._stages = block.stages() if block else ()
         return self.result()
 
     def _open(self, folder: Path, files: ExitStack, sinks: list[Any]) -> Recorder | None:

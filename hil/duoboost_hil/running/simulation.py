@@ -11,24 +11,24 @@ from duoboost.control.links import misfit
 from duoboost.control.readings import TICK_MS
 from duoboost.controller import Controller
 from duoboost_hil.client.setting_values import whole_set
-from duoboost_hil.contract import FULL_SHARE
 from duoboost_hil.results.recording import Exchange
 from duoboost_hil.rig import circuit as switching
 from duoboost_hil.rig import fast, slow, state
+from duoboost_hil.rig.conditions import Conditions
 from duoboost_hil.rig.side_by_side import compiling_too
 from duoboost_hil.rig.wires import Wires
+from duoboost_hil.running.bench_logs import BenchLogs
 from duoboost_hil.running.controller_faults import FaultyController, spans_of
 from duoboost_hil.scenario import Scenario
 from duoboost_hil.scenario.commissioning import firmware_settings, plant_links
 from duoboost_hil.scenario.reader import MAX_DURATION
-from duoboost_hil.signals import ANSWERED, FAULTS, FIRMWARE_UNITS, SENT, STATES, UNITS
+from duoboost_hil.signals import ANSWERED, FAULTS, SENT, STATES, UNITS
 from duoboost_hil.targets import Target
 from duoboost_hil.targets.compiled_fast_loop import steady_state_addresses
 from duoboost_hil.targets.in_process import PythonTarget
 from duoboost_hil.targets.own_controller import OwnController
 from duoboost_io.errors import UserError
-from duoboost_sim import plant, steady
-from duoboost_sim.columns import PLANT_UNITS
+from duoboost_sim import steady
 from duoboost_sim.compiled import as_record, bind, view_of
 from duoboost_sim.stage import physics
 from duoboost_sim.stage.map import stage_map
@@ -46,48 +46,6 @@ class Block:
     answered: np.ndarray
     stages: tuple[StageReport, ...] = ()  # of the PV and wind inputs, since the run began
     links: Sequence[Exchange] = ()  # the bytes on the serial links, for each slow tick
-
-
-class _Logs:
-    """The bench's arrays, looked up once: each field of a record takes microseconds to find."""
-
-    def __init__(self, bench: state.Bench, rate: str, controller: FaultyController) -> None:
-        words, self._traffic = ANSWERED[rate], controller.traffic
-        self._row = view_of(bench, "row")
-        self._reporters = [
-            plant.stage_reporter(each) for each in (bench.plant.pv, bench.plant.wind)
-        ]
-        self._sent = bench.sent_log[:, : len(SENT[rate])]
-        self._answers = bench.answer_log[:, : len(words)]
-        self._words = {name: np.zeros(state.BLOCK) for name in FIRMWARE_UNITS}
-        self._places = {name: words.index(name) for name in FIRMWARE_UNITS if name in words}
-        self._whole = dict(zip(PLANT_UNITS, bench.columns, strict=True)) | self._words
-
-    def named_ticks(self) -> Iterator[Block]:
-        """The ticks, up to the first state or fault that this firmware source cannot name."""
-        rows, unknown = int(self._row), ""
-        for name, place in self._places.items():
-            self._words[name][:] = self._answers[:, place]
-            if name in ("pi_duty", "probe"):
-                self._words[name] /= FULL_SHARE
-        for word, names in (("state", STATES), ("fault", FAULTS)):
-            codes = self._words[word][:rows]
-            if rows and not 0 <= codes.min() <= codes.max() < len(names):
-                rows = int(((codes < 0) | (codes >= len(names))).argmax())
-                unknown = f"{word} {codes[rows]:.0f}"
-        if rows:
-            columns = self._whole
-            if rows < state.BLOCK:
-                columns = {name: values[:rows] for name, values in columns.items()}
-            stages = tuple(report() for report in self._reporters)
-            links = self._traffic.take_log() if self._traffic else ()
-            yield Block(columns, self._sent[:rows], self._answers[:rows], stages, links)
-        if unknown:
-            raise UserError(
-                f"the firmware answered with {unknown}, which has no name in the firmware source "
-                "on this computer. Put its own firmware/ folder first on PYTHONPATH, or flash "
-                "this one."
-            )
 
 
 def _exchanges(
@@ -129,10 +87,12 @@ def _fast(
         if isinstance(target, PythonTarget):
             target.compiled_step()
 
+    ticks = view_of(bench, "ticks")
+
     def run(rows: int) -> None:
-        if not bench.ticks:
+        if not ticks:
             with compiling_too(compile_the_rest):
-                fast.begin(bench)
+                bind(fast.begin, bench)()
         if isinstance(target, OwnController) and controller.skip(rows):
             return target.close_loop(rows)
         # After a reset the slow loop is out of step with the links, which count the ticks.
@@ -162,7 +122,7 @@ def _circuit(
 
     def run(rows: int) -> None:
         if not bench.ticks:
-            fast.begin(bench)
+            bind(fast.begin, bench)()
         exchange(rows)
 
     return bench, run
@@ -207,14 +167,12 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
 
     With `circuit`, the stages are a switching circuit in ngspice.
     """
-    for block in borrowed_blocks(scenario, target, circuit):
-        columns = {name: values.copy() for name, values in block.columns.items()}
-        yield replace(
-            block, columns=columns, sent=block.sent.copy(), answered=block.answered.copy()
-        )
+    for logs in borrowed_blocks(scenario, target, circuit):
+        columns = {name: logs.columns[name].copy() for name in UNITS}
+        yield Block(columns, logs.sent.copy(), logs.answered.copy(), logs.stages(), logs.links)
 
 
-def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[Block]:
+def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[BenchLogs]:
     """`simulate` without its copying: each block's arrays are overwritten by the next one's."""
     scenario = suited(scenario, target)
     settings = firmware_settings(scenario)
@@ -242,12 +200,11 @@ def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterat
     target.start(settings, scenario.rate)
 
     total = max(round(scenario.duration / bench.dt), 1)
-    size, logs = (
-        switching.BLOCK if circuit else state.BLOCK,
-        _Logs(bench, scenario.rate, controller),
-    )
+    size = switching.BLOCK if circuit else state.BLOCK
+    conditions = Conditions(bench, scenario)
+    logs = BenchLogs(bench, scenario.rate, controller.traffic)
     for done in range(0, total, size):
-        state.next_block(bench, scenario)
+        conditions.next_block()
         try:
             run(min(size, total - done))
         except (UserError, KeyboardInterrupt):

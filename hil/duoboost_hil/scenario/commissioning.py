@@ -8,7 +8,12 @@ from duoboost.settings import defaults, follow
 from duoboost_hil.boards import links
 from duoboost_hil.client.setting_values import Value, from_firmware, to_firmware
 from duoboost_hil.client.settings_file import read_settings
-from duoboost_hil.scenario.connections import connected_plant, source_kinds, speed_by_link
+from duoboost_hil.scenario.connections import (
+    connected_plant,
+    serial_links,
+    source_kinds,
+    speed_by_link,
+)
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_hil.scenario.first_gains import first_gains
 from duoboost_io.keys import Keys
@@ -101,9 +106,10 @@ def firmware_settings(scenario: Scenario) -> dict[str, Value]:
 def plant_links(scenario: Scenario) -> links.Description:
     """What a board file for this plant would say of its serial links, less their pins."""
     spec, found = connected_plant(scenario), {}
-    if spec.battery.capacity and spec.battery.gauge in battery.MONITORS:
+    monitor, drive = serial_links(spec)
+    if monitor:
         found["battery"] = links.monitor_description(Keys({"kind": spec.battery.gauge}, "plant"))
-    if spec.ro.rated_power and spec.ro.drive != "analog":
+    if drive:
         model = Keys({"model": spec.ro.drive}, "plant")
         found["drive"] = links.drive_description(model, speed_by_link(spec))
     return found

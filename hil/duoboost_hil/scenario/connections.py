@@ -3,6 +3,7 @@
 import dataclasses
 
 from duoboost_hil.scenario.definition import Scenario
+from duoboost_sim.battery import MONITORS
 from duoboost_sim.spec import PlantSpec
 
 
@@ -41,3 +42,9 @@ def speed_by_link(spec: PlantSpec) -> bool:
 def pwm_frequency(scenario: Scenario) -> float:
     """The controller makes the PWM, so its setting wins over the stage's own frequency."""
     return float(scenario.settings.get("pwm_frequency", round(scenario.plant.stage.frequency)))
+
+
+def serial_links(spec: PlantSpec) -> tuple[bool, bool]:
+    """Whether the battery's monitor, and the drive, each have one."""
+    monitor = spec.battery.capacity > 0 and spec.battery.gauge in MONITORS
+    return monitor, spec.ro.rated_power > 0 and spec.ro.drive != "analog"

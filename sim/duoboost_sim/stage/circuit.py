@@ -12,6 +12,7 @@ from duoboost_sim.stage.ratings import Stress
 from duoboost_sim.stage.state import Period, StageModel, State
 
 _NEVER = math.inf  # A: a level that no current reaches
+_HUGE = 1e300  # comparing with infinity would take fifteen instructions
 _TRICKLE = 1e-3  # A: the endless tail of a decay, which must not hold up the next interval
 _LEFT_OUT = (
     "inrush_resistance",
@@ -47,23 +48,24 @@ def holds_for(stage: Stage) -> bool:
     return near and part.topology == Stage.topology
 
 
-@kernel
-def _relaxed(
-    amps: float, final: float, tau: float, time: float, gone: float
+@inlined
+def _integrals(
+    amps: float, fall: float, volts: float, ohms: float, henries: float, time: float
 ) -> tuple[float, float, float]:
-    """`gone` is the share of the way to the `final` current that `time` covers."""
-    gap = amps - final
-    charge = final * time + gap * tau * gone
-    square = final * (2.0 * charge - final * time) + 0.5 * gap * gap * tau * gone * (2.0 - gone)
-    return amps - gap * gone, charge, square
+    """Of an R-L loop whose current fell so far: the flux and the energy must each balance."""
+    siemens, flux = 1.0 / ohms, henries * fall
+    charge = (volts * time + flux) * siemens
+    return amps - fall, charge, (volts * charge + flux * (amps - 0.5 * fall)) * siemens
 
 
-@kernel
+@inlined
 def _relax(
     amps: float, volts: float, ohms: float, henries: float, time: float
 ) -> tuple[float, float, float]:
     """An R-L loop under a constant voltage: its last current, and the integrals of i and i²."""
-    return _relaxed(amps, volts / ohms, henries / ohms, time, -math.expm1(-time * ohms / henries))
+    decay = -time * (ohms / henries)
+    gone = 1.0 - math.exp(decay) if decay < -0.5 else -math.expm1(decay)  # exp is the quicker
+    return _integrals(amps, (amps - volts / ohms) * gone, volts, ohms, henries, time)
 
 
 @inlined
@@ -71,14 +73,13 @@ def _relax_to(
     level: float, amps: float, volts: float, ohms: float, henries: float, limit: float
 ) -> tuple[float, float, float, float]:
     """The same until the current reaches `level`, or for `limit`. The time taken comes first."""
-    final, tau = volts / ohms, henries / ohms
-    share = (amps - level) / (level - final)
-    if 0.0 <= share < math.inf:
+    share = (amps - level) * ohms / (level * ohms - volts)
+    if 0.0 <= share < _HUGE:
         whole = 1.0 + share
         # This is log1p(share), in half the time: the second term puts back what the sum lost.
-        time = tau * (math.log(whole) + (share - (whole - 1.0)) / whole)
+        time = henries / ohms * (math.log(whole) + (share - (whole - 1.0)) / whole)
         if time < limit:
-            return time, *_relaxed(amps, final, tau, time, share / whole)
+            return time, level, *_integrals(amps, amps - level, volts, ohms, henries, time)[1:]
     return limit, *_relax(amps, volts, ohms, henries, limit)
 
 
@@ -172,7 +173,7 @@ def commutate(
     time, _, out, square = _relax_to(0.0, amps, -against, ohms, m.leakage, limit)
     if time == limit:  # only into a collapsed bus, where the resistances take it
         return im, v1, v2, 0.0, 0.0, 0.0, 0.5 * m.leakage * amps * amps, 0.0, 0.0
-    fall = (clamp * time + r1 * n * out) / m.inductance
+    fall = (clamp * time + r1 * n * out) * (1.0 / m.inductance)
     primary = (im - 0.5 * fall) * time + n * out
     heat = ohms * square + r1 * im * (primary + n * out) + drop * (primary + 2.0 * out)
     heat -= 0.5 * r1 * fall * n * out
@@ -239,12 +240,13 @@ def recharge(
     """
     n, henries = m.ratio, m.inductance
     r1 = m.esr + m.diode_resistance + m.primary_resistance
-    r2 = (m.esr + m.diode_resistance + m.secondary_resistance) / (n * n)
-    e1, e2 = v1 + m.diode_drop, (v2 + m.diode_drop) / n
+    per_turn, per_farad = 1.0 / n, 1.0 / m.capacitance
+    referred = per_turn * per_turn
+    r2 = (m.esr + m.diode_resistance + m.secondary_resistance) * referred
+    e1, e2 = v1 + m.diode_drop, (v2 + m.diode_drop) * per_turn
     # A capacitor's rise during the interval acts as a resistance, which keeps the step stable.
     lasting = henries * im / e2 if e2 * time > henries * im else time
-    rise = 0.5 * lasting / m.capacitance
-    z1, z2 = r1 + rise, r2 + rise / (n * n)
+    z1, z2 = r1 + lasting * (0.5 * per_farad), r2 + lasting * (0.5 * per_farad * referred)
     e, z = (e1, z1) if e1 < e2 else (e2, z2)
     knee = abs(e1 - e2) / z  # both diodes conduct above this current
     loop = (e2 - e1) / (z1 + z2)
@@ -254,35 +256,33 @@ def recharge(
     q1 = total = square1 = square2 = 0.0
     both = im > knee
     peak = (1.0 - share) * im - loop if both else 0.0 if e1 < e2 else im
-    for _ in range(2):
-        if both:
-            level = knee
-            span, im, charge, square = _relax_to(knee, im, -both_e, both_z, henries, time)
-            q1 += share * charge + loop * span
-            square1 += share * (share * square + 2.0 * loop * charge) + loop * loop * span
-            rest = 1.0 - share
-            square2 += rest * (rest * square - 2.0 * loop * charge) + loop * loop * span
-        else:
-            level = 0.0 if e > 0.0 else knee
-            settles_below = e <= 0.0 and -e <= z * knee
-            goal = _NEVER if settles_below else level
-            span, im, charge, square = _relax_to(goal, im, -e, z, henries, time)
-            if e1 < e2:
-                q1, square1 = q1 + charge, square1 + square
-            else:
-                square2 += square
-        total += charge
+    rising = not both and e <= 0.0 and -e > z * knee  # a capacitor that is reversed drives it up
+    if rising:
+        span, im, total, square = _relax_to(knee, im, -e, z, henries, time)
+        q1, square1, square2 = (total, square, 0.0) if e1 < e2 else (0.0, 0.0, square)
         time -= span
-        if time <= 0.0:
-            break
-        im = level
-        if not both and e > 0.0:
-            break
-        both = not both
-    q2 = (total - q1) / n
+    if both or (rising and time > 0.0):
+        span, im, charge, square = _relax_to(knee, im, -both_e, both_z, henries, time)
+        q1 += share * charge + loop * span
+        square1 += share * (share * square + 2.0 * loop * charge) + loop * loop * span
+        rest = 1.0 - share
+        square2 += rest * (rest * square - 2.0 * loop * charge) + loop * loop * span
+        total, time = total + charge, time - span
+    if time > 0.0 and not rising:
+        level = 0.0 if e > 0.0 else knee
+        settles_below = e <= 0.0 and -e <= z * knee
+        span, im, charge, square = _relax_to(
+            _NEVER if settles_below else level, knee if both else im, -e, z, henries, time
+        )
+        if e1 < e2:
+            q1, square1 = q1 + charge, square1 + square
+        else:
+            square2 += square
+        total, time = total + charge, time - span
+    q2 = (total - q1) * per_turn
     heat = r1 * square1 + r2 * square2 + m.diode_drop * (q1 + q2)
-    v1, v2 = v1 + q1 / m.capacitance, v2 + q2 / m.capacitance
-    return im, v1, v2, time, heat, square1, square2 / (n * n), peak / n
+    v1, v2 = v1 + q1 * per_farad, v2 + q2 * per_farad
+    return im, v1, v2, time, heat, square1, square2 * referred, peak * per_turn
 
 
 @kernel

@@ -1,5 +1,6 @@
 """What a stage's solvers work on: its values, its state, and the record of what it has stood."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,7 +60,7 @@ class StageModel:
     mean_heats: np.ndarray = field(default_factory=_stresses)  # in their places of a Stress
     peaks: np.ndarray = field(default_factory=_stresses)
     peak_times: np.ndarray = field(default_factory=_stresses)
-    modes: Modes = field(default_factory=Modes)
+    modes: Modes = field(default_factory=functools.cache(Modes))  # blank, and never written
 
 
 @inlined
@@ -68,14 +69,20 @@ def state_of(m: StageModel) -> State:
 
 
 @inlined
+def _keep_peak(m: StageModel, k: int, value: float) -> None:
+    if value > m.peaks[k]:
+        m.peaks[k], m.peak_times[k] = value, m.clock
+
+
+@inlined
 def observe(m: StageModel, stress: Stress | np.ndarray, dt: float) -> None:
     """Record the stress of the next `dt`."""
     m.clock += dt
     m.switch_amps, m.switch_volts = stress[0], stress[1]
     share = dt / HEAT_TIME
-    for k in range(STRESSES):
-        value = stress[k]
-        if k >= HEATS:
-            value = m.mean_heats[k] = m.mean_heats[k] + share * (value - m.mean_heats[k])
-        if value > m.peaks[k]:
-            m.peaks[k], m.peak_times[k] = value, m.clock
+    # LLVM unrolls a loop of up to ten. One over all the stresses would jump at each of them.
+    for k in range(HEATS):
+        _keep_peak(m, k, stress[k])
+    for k in range(HEATS, STRESSES):
+        m.mean_heats[k] += share * (stress[k] - m.mean_heats[k])
+        _keep_peak(m, k, m.mean_heats[k])
