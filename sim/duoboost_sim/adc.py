@@ -50,6 +50,7 @@ class AdcModel:
     carry_over: float = 0.0
     extra_width: float = 0.0  # of a DNL spike
     stretch: float = 1.0  # codes in a count, between the DNL spikes
+    esp32: bool = False  # which alone has the next three
     dead_level: float = -math.inf
     dead_code: float = 0.0
     bow: float = 0.0
@@ -76,7 +77,7 @@ def model(part: Adc, random: np.random.Generator) -> AdcModel:
         m.extra_width = part.wide_codes - 1
         m.stretch = _SPAN / (_SPAN - m.extra_width)
     else:
-        m.noise = part.esp32_noise
+        m.esp32, m.noise = True, part.esp32_noise
         m.dead_level = part.dead_zone * _ESP32_COUNTS_A_VOLT
         m.dead_code = round(part.dead_reading * _ESP32_COUNTS_A_VOLT)
         m.bow = 4 * part.bow * _ESP32_COUNTS_A_VOLT / FULL**2
@@ -93,8 +94,12 @@ def code(m: AdcModel, level: float) -> float:
     """The code for this level, unrounded. The other codes shrink to make room for a spike."""
     wide, half = _nearest_spike(level), 0.5 * m.extra_width
     past = level - wide
-    bent = wide + (past - min(max(past, -half), half)) * m.stretch + m.bow * level * (FULL - level)
-    return m.dead_code if level < m.dead_level else min(max(bent, 0.0), FULL)
+    bent = wide + (past - min(max(past, -half), half)) * m.stretch
+    if m.esp32:
+        if level < m.dead_level:
+            return m.dead_code
+        bent += m.bow * level * (FULL - level)
+    return min(max(bent, 0.0), FULL)
 
 
 @kernel

@@ -43,6 +43,7 @@ CONDITIONS = (
 _SUPPLY, _OPEN, _LIGHT, _WIND, _LOAD, _SHORT, _BATTERY_OPEN = 0, 2, 4, 9, 10, 11, 12
 _LOAD_OPEN, _TANK_FULL, _FEED_LOW, _HEARTBEAT_LOST = 13, 14, 15, 16
 _FOULING, _TEAR, _BLOCKAGE, _FEED_CELSIUS = 17, 18, 19, 20
+EVENTS = (*CONDITIONS[_OPEN:_LIGHT], *CONDITIONS[_SHORT:_FOULING])  # contacts, and a short
 _SLOW_STEP = 0.01  # s: the least, for what takes seconds to change
 
 
@@ -171,7 +172,6 @@ def stage_reporter(source: Input) -> Callable[[], StageReport]:
 
 @inlined
 def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool) -> None:
-    m.connected = rows[_OPEN + c, k] < 0.5
     if m.kind == SUPPLY:
         m.supply_volts = rows[_SUPPLY + c, k]
     elif m.kind == TURBINE:
@@ -187,17 +187,23 @@ def _expose_input(m: Input, c: int, rows: np.ndarray, k: int, slow_things: bool)
 
 
 @inlined
-def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
-    """Take column `k` of the conditions. Light and available power follow with `slow_things`."""
-    _expose_input(m.pv, 0, rows, k, slow_things)
-    _expose_input(m.wind, 1, rows, k, slow_things)
+def expose_to_events(m: Plant, rows: np.ndarray, k: int) -> None:
+    """Take the `EVENTS` in column `k` of the conditions."""
+    m.pv.connected, m.wind.connected = rows[_OPEN, k] < 0.5, rows[_OPEN + 1, k] < 0.5
     m.load_connected = rows[_LOAD_OPEN, k] < 0.5
-    m.resistor = 1.0 / rows[_LOAD, k] if m.load_connected else 0.0
     m.short = rows[_SHORT, k]
     m.battery_connected = rows[_BATTERY_OPEN, k] < 0.5
     m.tank_held_full = rows[_TANK_FULL, k] >= 0.5
     m.feed_ok = rows[_FEED_LOW, k] < 0.5
     m.guards.beating = rows[_HEARTBEAT_LOST, k] < 0.5
+
+
+@inlined
+def expose(m: Plant, rows: np.ndarray, k: int, slow_things: bool) -> None:
+    """Then take the rest of it. Light and available power follow with `slow_things`."""
+    _expose_input(m.pv, 0, rows, k, slow_things)
+    _expose_input(m.wind, 1, rows, k, slow_things)
+    m.resistor = 1.0 / rows[_LOAD, k] if m.load_connected else 0.0
     if slow_things:
         m.sink.air = rows[_LIGHT + 1, k]
         m.ro.fouling, m.ro.tear = rows[_FOULING, k], rows[_TEAR, k]
@@ -277,6 +283,7 @@ def _move_slow_parts(m: Plant, dt: float) -> None:
 @kernel
 def start(m: Plant, rows: np.ndarray, bus_volts: float) -> None:
     """The sources were connected before the controller started, so their capacitors are full."""
+    expose_to_events(m, rows, 0)
     expose(m, rows, 0, True)
     _charge_input(m.pv)
     _charge_input(m.wind)

@@ -23,6 +23,7 @@ MAX_FAULTS = 100
 _HISTORY = 1024  # a longer delay keeps every second sample, and so on
 _DRIFT_STEP = 0.01  # s
 _DAY = 86400.0
+_TINY = 1e-30  # keeps a filter that decays to 0 out of the subnormal numbers, which are slow
 
 SensorFault = tuple[int, int, float, float, float]  # sensor, kind, at, until, value
 
@@ -251,8 +252,8 @@ def follow_faults(m: SensorModel, time: float, dt: float) -> None:
         _change(m, time, dt)
     memory = m.memory if m.samples > 1 else 0.0
     for k in range(COUNT):
-        kept = memory * (m.filtered[k] - m.truth[k])
-        m.given[k] = m.filtered[k] = m.truth[k] + (kept if abs(kept) > 1e-12 else 0.0)
+        m.filtered[k] = m.truth[k] + _TINY + memory * (m.filtered[k] - m.truth[k])
+        m.given[k] = m.filtered[k]
     if m.keeps_history:
         _delay(m)
     for k in range(COUNT):

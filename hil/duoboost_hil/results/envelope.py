@@ -10,14 +10,23 @@ BUCKETS = 3000
 _LOW, _LOW_TIME, _HIGH, _HIGH_TIME = range(4)
 
 
-@numba.njit("void(f8[:, ::1], i8[::1], f8[::1], f8[::1])", cache=True)
-def _widen(peaks: np.ndarray, buckets: np.ndarray, time: np.ndarray, values: np.ndarray) -> None:
-    for tick in range(len(time)):
-        bucket, value = buckets[tick], values[tick]
-        if value < peaks[bucket, _LOW]:
-            peaks[bucket, _LOW], peaks[bucket, _LOW_TIME] = value, time[tick]
-        if value >= peaks[bucket, _HIGH]:
-            peaks[bucket, _HIGH], peaks[bucket, _HIGH_TIME] = value, time[tick]
+@numba.njit("void(f8[:, ::1], i8[::1], i8[::1], f8[::1], f8[::1])", cache=True)
+def _widen(
+    peaks: np.ndarray, buckets: np.ndarray, ends: np.ndarray, time: np.ndarray, values: np.ndarray
+) -> None:
+    """`ends` are the ticks after each run of them that shares a bucket."""
+    tick = 0
+    for end in ends:
+        bucket = buckets[tick]
+        low, high = peaks[bucket, _LOW], peaks[bucket, _HIGH]
+        while tick < end:
+            value = values[tick]
+            if value < low:
+                low, peaks[bucket, _LOW_TIME] = value, time[tick]
+            if value >= high:
+                high, peaks[bucket, _HIGH_TIME] = value, time[tick]
+            tick += 1
+        peaks[bucket, _LOW], peaks[bucket, _HIGH] = low, high
 
 
 class Envelope:
@@ -31,8 +40,9 @@ class Envelope:
     def feed(self, columns: Columns) -> None:
         time = np.require(columns["time"], np.float64, ["C", "W"])
         buckets = np.clip((time * self._rate).astype(np.int64), 0, BUCKETS - 1)
+        ends = np.flatnonzero(np.diff(buckets, append=BUCKETS)) + 1
         for name, peaks in self._peaks.items():
-            _widen(peaks, buckets, time, np.require(columns[name], np.float64, ["C", "W"]))
+            _widen(peaks, buckets, ends, time, np.require(columns[name], np.float64, ["C", "W"]))
 
     def curves(self) -> dict[str, np.ndarray]:
         """For each signal, a row of times and a row of values."""

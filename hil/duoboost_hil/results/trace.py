@@ -34,10 +34,11 @@ class TraceWriter:
         if not rows.size:
             return
         # Printing floats is the whole cost, so a column that holds still is printed only once.
+        table = np.array([columns[name][rows] for name in COLUMNS]) + 0.0
+        stills = (table == table[:, :1]).all(axis=1).tolist()
         cells, moving = [], []
-        for name in COLUMNS:
-            values, style = columns[name][rows] + 0.0, _FORMATS.get(name, "%.6g")
-            still = name != "time" and (values == values[0]).all()
+        for name, values, held in zip(COLUMNS, table, stills, strict=True):
+            still, style = held and name != "time", _FORMATS.get(name, "%.6g")
             if name in _LABELS:
                 values = _LABELS[name][values.astype(np.intp)]
             cells.append(style % values[0] if still else style)

@@ -13,6 +13,7 @@ from duoboost_sim import plant
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import as_record, bind
 
+_METERED = 3000
 _NEVER = 1 << 30  # periods until the slow loop is due: the caller keeps that time
 _SHORT_FARADS = 1e9  # to the plant, a short across an input is a capacitor that never fills
 _WIRED = fast.SWITCHES + 1  # the outputs that reach the plant come first, and end with the switches
@@ -62,6 +63,7 @@ class Rig:
 
     def hold(self, **conditions: float) -> None:
         """From now on, these of `plant.CONDITIONS` have these values."""
+        self._bench.eventful = True
         self._held = self._held | conditions  # a new one, since another thread may be reading
         for name, value in self._held.items():
             self._bench.conditions[plant.CONDITIONS.index(name)] = value
@@ -86,8 +88,9 @@ class Rig:
         self.hold()
 
     def mean(self, column: str) -> float:
-        """A true value as a meter shows it: over the last BLOCK periods."""
-        return float(self._trace[_COLUMNS[column]].mean())
+        """A true value as a meter shows it: over the last `_METERED` periods."""
+        latest = np.arange(self._row - _METERED, self._row)
+        return float(self._trace[_COLUMNS[column], latest].mean())
 
     def value(self, column: str) -> float:
         """A true value at the end of the last period."""

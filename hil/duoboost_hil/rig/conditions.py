@@ -5,7 +5,7 @@ import numpy as np
 from duoboost_hil.rig.state import BLOCK, Bench
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_sim.compiled import view_of
-from duoboost_sim.plant import CONDITIONS
+from duoboost_sim.plant import CONDITIONS, EVENTS
 
 # The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
 _FAULT_ROWS = {"bus_short": "short_conductance", "controller_frozen": "heartbeat_lost"}
@@ -21,6 +21,8 @@ class Conditions:
         named = [(f"{fault.signal}_{fault.kind}", fault) for fault in scenario.faults]
         named = [(_FAULT_ROWS.get(name, name), fault) for name, fault in named]
         self._faults = [(rows[name], fault) for name, fault in named if name in rows]
+        moving = (name for name, given in scenario.inputs.items() if len(given.times) > 1)
+        bench.eventful = bool(self._faults) or any(name in EVENTS for name in moving)
 
     def next_block(self) -> None:
         """Empty the trace, and give the conditions at the middle of each of the coming ticks."""

@@ -57,12 +57,14 @@ def obey(b: Bench) -> None:
 @kernel
 def open_tick(b: Bench) -> None:
     m, row = b.plant, b.row
-    look_ahead(b.conditions, row)
     look_ahead(b.columns, row)
     for k in range(SENT):
         b.sent_log[row, k] = b.sent[k]
     for k in range(ANSWERED):
         b.answer_log[row, k] = b.answer[k]
+    if b.eventful:
+        look_ahead(b.conditions, row)
+        plant.expose_to_events(m, b.conditions, row)
     plant.expose(m, b.conditions, row, b.ticks % _LIGHT_EVERY == 0)
 
 

@@ -159,6 +159,8 @@ def _run_plant(s: SlowBench) -> None:
     """Run the plant to the end of the tick, and put its sums in `sent`."""
     b = s.bench
     m, sent, n = b.plant, b.sent, b.periods
+    if b.eventful:
+        plant.expose_to_events(m, b.conditions, b.row)
     plant.expose(m, b.conditions, b.row, True)
     _ask_limits(s)
     _balance(s)

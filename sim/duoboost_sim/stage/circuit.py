@@ -2,6 +2,9 @@
 
 In each interval one current relaxes exponentially, and C1 and C2 barely move. That holds near the
 prototype, and takes a twentieth of the time of piecewise.py, which solves any stage.
+
+Each interval waits for the one before, so the time is that of the longest chain of arithmetic.
+A division is slow, and so a constant's reciprocal is taken apart from that chain.
 """
 
 import math
@@ -59,13 +62,26 @@ def _integrals(
 
 
 @inlined
+def _gone(decay: float) -> float:
+    """The share of its way that a current covers in so many time constants."""
+    return 1.0 - math.exp(-decay) if decay > 0.5 else -math.expm1(-decay)  # exp is the quicker
+
+
+@inlined
+def _for_a_volt(ohms: float, henries: float, time: float) -> tuple[float, float, float]:
+    """`_relax` from rest under 1 V, in fewer steps: the rest of a period waits for it."""
+    siemens, gone = 1.0 / ohms, _gone(time * (1.0 / henries) * ohms)
+    last, charge = gone * siemens, time * siemens - gone * (henries * siemens * siemens)
+    return last, charge, (charge - 0.5 * henries * last * last) * siemens
+
+
+@inlined
 def _relax(
     amps: float, volts: float, ohms: float, henries: float, time: float
 ) -> tuple[float, float, float]:
     """An R-L loop under a constant voltage: its last current, and the integrals of i and i²."""
-    decay = -time * (ohms / henries)
-    gone = 1.0 - math.exp(decay) if decay < -0.5 else -math.expm1(decay)  # exp is the quicker
-    return _integrals(amps, (amps - volts / ohms) * gone, volts, ohms, henries, time)
+    fall = (amps - volts / ohms) * _gone(time * (ohms / henries))
+    return _integrals(amps, fall, volts, ohms, henries, time)
 
 
 @inlined
@@ -102,7 +118,7 @@ def switch_on(
     turns = 1.0 + n
     ohms = branch + m.esr + rs * turns * turns + rp * n * n
     shared = rs * turns + rp * n
-    last, charge, square = _relax(0.0, 1.0, ohms, m.leakage, time)
+    last, charge, square = _for_a_volt(ohms, m.leakage, time)
     drive = turns * vin + v1 + v2 - m.diode_drop - vbus - shared * core
     drive = max(drive, 0.0) / (1.0 + charge / time * (2.0 * sag - shared * shared * ramp))
     out = from_c1 = drive * charge / time
@@ -114,7 +130,7 @@ def switch_on(
         from_c1 = beside = headroom / (m.esr + sag)
         ohms = branch + m.diode_resistance + (rs + rp) * n * n
         shared = (rs + rp) * n
-        last, charge, square = _relax(0.0, 1.0, ohms, m.leakage, time)
+        last, charge, square = _for_a_volt(ohms, m.leakage, time)
         core -= ramp * rs * beside
         drive = n * (vin - rs * beside) + v2 - 2.0 * m.diode_drop - vbus - shared * core
         drive = max(drive, 0.0) / (1.0 + charge / time * (sag - shared * shared * ramp))
