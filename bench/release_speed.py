@@ -2,9 +2,9 @@
 
 The first scenario is `duoboost hil run input_steps` with no compiled model in any cache, and the
 second is the same command again. They are judged by wall time, on every core. The rest is CPU time
-on the `python` target, once compiled: the median of seven turns of input steps at 18 kHz, and one
-day of turbulent weather at the slow rate. The richer presets run their own input steps, and two
-hours of that day.
+on the `python` target, once compiled: the median of 21 turns of input steps at 18 kHz, and of three
+turns of a day's turbulent weather at the slow rate. The richer presets run their own input steps,
+and two hours of that day.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ from tests.released import release
 
 MOST_OF_RELEASE, MOST_OF_SECOND = 0.4, 4
 LEAST_FAST, LEAST_SLOW = 1.3, 1.5
-TURNS, SECONDS = 7, 15
+TURNS, DAYS, SECONDS = 21, 3, 15
 STEPS = {
     "bench": "input_steps",
     "reference": "reference_steps",
@@ -103,7 +103,7 @@ def _running(before: Stopwatch, now: Stopwatch) -> list[bool]:
     steps = {preset: {"base": base, "duration": SECONDS} for preset, base in STEPS.items()}
     turns = [(before(steps["bench"]), now(steps["bench"])) for _ in range(TURNS)]
     fast = statistics.median(theirs / ours for theirs, ours in turns)
-    slow = before(DAY) / now(DAY)
+    slow = statistics.median(before(DAY) / now(DAY) for _ in range(DAYS))
     met = [
         report(f"{name} is {ratio:.2f} times as fast (at least {least})", ratio >= least)
         for name, ratio, least in (

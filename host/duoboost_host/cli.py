@@ -1,5 +1,6 @@
 """The `duoboost` command. Exit 0 on success, 1 when a check fails, 2 on bad input."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -54,6 +55,7 @@ class _Notices(logging.Handler):
 
 def main() -> None:
     gc.set_threshold(20_000)  # the usual 700 slows the imports of numba and scipy
+    atexit.register(gc.freeze)  # or Python would spend half a second freeing them as it exits
     for package in ("duoboost_sim", "duoboost_hil"):
         notices = logging.getLogger(package)
         notices.setLevel(logging.INFO)

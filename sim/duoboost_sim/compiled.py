@@ -157,9 +157,7 @@ def as_record(model: Model) -> Model:
     Each distinct array shape is a new type to compile, so give array fields a fixed size.
     """
     dtype, values = _packed(model)
-    array = np.zeros(1, dtype)
-    array[0] = values
-    return cast(Model, array.view(np.recarray)[0])
+    return cast(Model, np.array([values], dtype).view(np.recarray)[0])
 
 
 def view_of(record: Any, path: str) -> np.ndarray:

@@ -509,7 +509,7 @@ def _write_input(m: Input, trace: np.ndarray, first: int, k: int) -> None:
 
 @inlined
 def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
-    """Store the values of columns.PLANT_UNITS as column `k` of `trace`.
+    """Store the values of columns.PLANT_UNITS as column `k` of `trace`, which began as zeros.
 
     One by one, since numba would make a loop over a tuple into a jump for each value.
     """
@@ -519,23 +519,14 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
     _write_input(pv, trace, 2, k)
     _write_input(wind, trace, 7, k)
     rotor = wind if wind.kind == TURBINE else pv
-    trace[12, k] = m.ro_watts
-    trace[13, k] = m.battery.soc
     trace[14, k] = pv.curtailed
     trace[15, k] = wind.curtailed
     trace[16, k] = m.output_amps
     trace[17, k] = m.ro_watts + m.resistor_watts
-    trace[18, k] = m.battery_watts
     trace[19, k] = pv.stages * pv.volts * pv.dump_amps + wind.stages * wind.volts * wind.dump_amps
     trace[20, k] = m.speed
     trace[21, k] = 1.0 if m.switches & ro.RUN_CONTACT else 0.0
     trace[22, k] = 1.0 if m.switches & ro.FLUSH_VALVE else 0.0
-    trace[23, k] = m.ro.water
-    trace[24, k] = m.ro.salinity
-    trace[25, k] = m.ro.pressure
-    trace[26, k] = m.ro.flow * 3600
-    trace[27, k] = m.ro.share
-    trace[28, k] = m.ro.level
     trace[29, k] = rotor.turbine.speed if rotor.kind == TURBINE else 0.0
     trace[30, k] = m.energy_in
     trace[31, k] = m.energy_in - m.energy_out - _heat(pv) - _heat(wind) - stored_energy(m)
@@ -544,11 +535,22 @@ def write_row(m: Plant, trace: np.ndarray, k: int) -> None:
     trace[34, k] = pv.switch_volts
     trace[35, k] = wind.switch_volts
     trace[36, k] = m.ro.product
-    trace[37, k] = m.ro.diverted
     trace[38, k] = 1.0 - m.ro.kept
     trace[39, k] = m.sink.temperature
-    trace[40, k] = m.battery.cells.volts
-    trace[41, k] = m.battery.pack.highest_cell
-    trace[42, k] = m.battery_amps
     trace[43, k] = m.feed_celsius
+    if m.ro.part.rated_power:
+        trace[12, k] = m.ro_watts
+        trace[23, k] = m.ro.water
+        trace[24, k] = m.ro.salinity
+        trace[25, k] = m.ro.pressure
+        trace[26, k] = m.ro.flow * 3600
+        trace[27, k] = m.ro.share
+        trace[28, k] = m.ro.level
+        trace[37, k] = m.ro.diverted
+    if m.battery.joules or m.battery.cells.count or m.battery.pack.fitted:
+        trace[13, k] = m.battery.soc
+        trace[18, k] = m.battery_watts
+        trace[40, k] = m.battery.cells.volts
+        trace[41, k] = m.battery.pack.highest_cell
+        trace[42, k] = m.battery_amps
     pv.switch_amps = wind.switch_amps = pv.switch_volts = wind.switch_volts = 0.0

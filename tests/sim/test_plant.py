@@ -9,7 +9,7 @@ from pytest import approx
 from duoboost_sim import battery, plant, scan, sensors, stage
 from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import as_record
-from duoboost_sim.spec import PlantSpec, override
+from duoboost_sim.spec import PRESETS, PlantSpec, override
 
 PERIOD = 1 / 18000
 
@@ -36,10 +36,17 @@ def loaded(duty=0.25, **bus):
 
 
 def row(m):
-    trace = np.full((len(PLANT_UNITS), 1), np.nan)
+    trace = np.zeros((len(PLANT_UNITS), 1))
     plant.write_row(m, trace, 0)
     assert np.isfinite(trace).all()
     return dict(zip(PLANT_UNITS, trace[:, 0], strict=True))
+
+
+def test_a_plant_with_every_part_writes_every_column():
+    m = as_record(plant.model(PRESETS["battery-48"], ("panel", "turbine"), 7.0, 0.5))
+    trace = np.full((len(PLANT_UNITS), 1), np.nan)
+    plant.write_row(m, trace, 0)
+    assert np.isfinite(trace).all()
 
 
 @pytest.mark.parametrize("ohms", [0.001, 0.1])

@@ -19,8 +19,7 @@ def bus_readings(truths, fault=None, seed=0, **part):
     readings = []
     for time, counts in enumerate(truths):
         m.truth[0] = counts * 350 / 4095
-        sensors.follow_faults(m, float(time), 1.0)
-        readings.append(sensors.sample(m, 0))
+        readings.append(scan(m, time)[0])
     return readings
 
 
@@ -76,7 +75,9 @@ def board(faults=(), chip=None, seed=0, **part):
 
 def scan(m, time=0.0):
     sensors.follow_faults(m, float(time), 1.0)
-    return [sensors.sample(m, k) for k in range(9)]
+    counts = np.zeros(9, np.int32)
+    sensors.read(m, counts)
+    return counts.tolist()
 
 
 SOUND = list(range(400, 4000, 400))

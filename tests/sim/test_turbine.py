@@ -86,3 +86,10 @@ def test_the_dump_load_alone_keeps_a_rotor_braked_in_a_storm():
 def test_the_firmwares_defaults_describe_the_default_turbine():
     for name, value in turbine.firmware_settings(turbine.Turbine()).items():
         assert defaults()[name] / 1000 == pytest.approx(value, rel=0.03)
+
+
+def test_the_power_curve_that_a_run_uses_follows_the_available_power():
+    m = turning(0.0)
+    for wind in (0.0, *np.random.default_rng(1).uniform(0, 70, 300)):
+        expected = pytest.approx(turbine.available(m, wind), rel=1e-3, abs=0.02)
+        assert turbine.available_by_curve(m, wind) == expected, wind

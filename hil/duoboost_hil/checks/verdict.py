@@ -70,20 +70,21 @@ class Judge:
     def __init__(self, check: Check, runs_duoboost: bool = True) -> None:
         self._check, self._applies = check, runs_duoboost or not check.needs_duoboost
         self._measure = copy.deepcopy(check.measure)
+        self._window = np.array([check.after, check.before]) - SLACK
         self._window_closed = False
 
     def feed(self, columns: Columns) -> None:
         if self._window_closed:
             return
         check, time = self._check, columns["time"]
-        inside: Ticks = slice(*time.searchsorted((check.after - SLACK, check.before - SLACK)))
+        inside: Ticks = slice(*time.searchsorted(self._window).tolist())
         if check.when:
             window, inside = inside, np.zeros(len(time), bool)
             inside[window] = True
             for signal, match in check.when:
                 inside &= match(columns[signal])
         self._measure.feed(columns, total(columns, check.signals), inside)
-        self._window_closed = time[-1] >= check.before - SLACK
+        self._window_closed = time[-1] >= self._window[1]
 
     def verdict(self, finished: bool = True) -> Verdict:
         """`finished` is false for a run that was cut short."""

@@ -56,10 +56,9 @@ def _exchanges(
 ) -> Callable[[int], None]:
     sent = bench.sent[: len(SENT[rate])].data.cast("B")
     answer = bench.answer[: len(ANSWERED[rate])].data.cast("B")
-    bound = functools.cache(ticker)
 
     def run(rows: int) -> None:
-        target, advance = controller.target, bound()
+        target, advance = controller.target, ticker()
         plain = rate == "slow" and not (controller.traffic or target.tracker)
         if plain and isinstance(target, PythonTarget) and target.direct and controller.skip(rows):
             return target.close_slow_loop(sent, answer, advance, rows)
@@ -79,24 +78,27 @@ def _fast(
     target = controller.target
     if isinstance(target, OwnController):
         bench = target.share(bench)
-    exchange = _exchanges(bench, "fast", controller, lambda: bind(fast.tick_held, bench))
+    ticker = functools.cache(lambda: bind(fast.tick_held, bench))
+    exchange = _exchanges(bench, "fast", controller, ticker)
     close_loop = functools.cache(lambda: fast.bound_run(bench))
+    ticks = view_of(bench, "ticks")
 
-    def compile_the_rest() -> None:
+    def compile_the_stage() -> None:
         physics.period(bench.plant.pv.stage, 24.0, 200.0, 0.1, (0.0, 0.0, 0.0, 0.0, 0.0))
         if isinstance(target, PythonTarget):
             target.compiled_step()
 
-    ticks = view_of(bench, "ticks")
-
     def run(rows: int) -> None:
+        direct = isinstance(target, PythonTarget) and target.direct
         if not ticks:
-            with compiling_too(compile_the_rest):
-                bind(fast.begin, bench)()
+            if not isinstance(target, OwnController):  # a child would share its bench
+                with compiling_too(lambda: bind(fast.begin, bench)(), compile_the_stage):
+                    (close_loop if direct else ticker)()
+            bind(fast.begin, bench)()
         if isinstance(target, OwnController) and controller.skip(rows):
             return target.close_loop(rows)
         # After a reset the slow loop is out of step with the links, which count the ticks.
-        traffic, direct = controller.traffic, isinstance(target, PythonTarget) and target.direct
+        traffic = controller.traffic
         if not direct or (traffic and controller.spans) or not controller.skip(rows):
             return exchange(rows)
         assert isinstance(target, PythonTarget)
@@ -140,7 +142,8 @@ def _slow(
     orders = steady.Orders(stage_map(part, spread, bus.voltage), dt)
     shared = np.array(Controller(values).shared)
     record = as_record(slow.SlowBench(model, orders, steady_state_addresses(), shared))
-    exchange = _exchanges(record.bench, "slow", controller, lambda: bind(slow.tick_held, record))
+    ticker = functools.cache(lambda: bind(slow.tick_held, record))
+    exchange = _exchanges(record.bench, "slow", controller, ticker)
     begin = functools.cache(lambda: bind(slow.begin, record))
 
     def run(rows: int) -> None:
