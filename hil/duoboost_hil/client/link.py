@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from duoboost.link import frames, messages
 from duoboost.link.frames import RESIDUE
 from duoboost_hil.client.ports import is_url
-from duoboost_hil.client.serial_line import close_line, open_line, write_then_read
+from duoboost_hil.client.serial_line import Waiter, close_line, open_line, write_then_read
 from duoboost_io.errors import UserError
 
 __all__ = ["Link", "Refused", "open_port"]
@@ -60,6 +60,7 @@ class Link:
         self.last_words: Callable[[], str] = str  # a stopped device's error output, if readable
         self._decoder = frames.Decoder()
         self._sequence = 0
+        self._waiter = Waiter()
         self.repeat_after(_FIRST_WAIT_S)
 
     def repeat_after(self, seconds: float) -> None:
@@ -92,7 +93,7 @@ class Link:
             frame = sent[sequence] + payload
             frame += ending(crc32(frame))
             try:
-                data = write_then_read(self.port, frame, whole)
+                data = write_then_read(self.port, frame, whole, self._waiter)
                 if data[_HEADER] == expected[sequence] and crc32(data) == RESIDUE:
                     return data[_PAYLOAD]  # just the reply came, so the decoder is not needed
                 return self._await_reply(kind, frame, whole, data)

@@ -11,6 +11,7 @@ import os
 import re
 import select
 import sys
+import time
 from typing import Any
 
 import serial
@@ -22,6 +23,7 @@ from duoboost_io.errors import UserError
 BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
 
 _POSIX_PORT = serial.Serial if os.name == "posix" else None
+_POLL_S, _MOST_MISSES, _POLL_AGAIN_AFTER = 400e-6, 3, 1000
 
 _BUSY = "another program has it open. Close that program."
 _MISSING = "there is no such port. Plug the board in, or check the name."
@@ -55,7 +57,30 @@ def open_line(port: str, patience: float) -> serial.Serial:
     return line
 
 
-def write_then_read(line: Any, frame: bytes, size: int) -> bytes:
+class Waiter:
+    """Waits for a descriptor, at first without sleeping.
+
+    Waking an idle core takes longer than a local device takes to answer. With a device that is
+    slower, or cores that are busy, polling only wastes time, so it is seldom tried.
+    """
+
+    def __init__(self) -> None:
+        self._misses = 0  # waits since polling last found a reply
+
+    def readable(self, descriptor: int, timeout: float | None) -> bool:
+        watched = (descriptor,)
+        if self._misses % _POLL_AGAIN_AFTER < _MOST_MISSES:
+            until = time.perf_counter() + _POLL_S
+            while time.perf_counter() < until:
+                if select.select(watched, (), (), 0)[0]:
+                    self._misses = 0
+                    return True
+                os.sched_yield()
+        self._misses += 1
+        return bool(select.select(watched, (), (), timeout)[0])
+
+
+def write_then_read(line: Any, frame: bytes, size: int, waiter: Waiter) -> bytes:
     """Write a frame, then read up to `size` bytes within the port's timeout.
 
     pyserial's timers take longer than a round trip on a local port. So a POSIX port is used through
@@ -71,7 +96,7 @@ def write_then_read(line: Any, frame: bytes, size: int) -> bytes:
         written = 0
     if written < len(frame):
         line.write(frame[written:])
-    if not select.select((descriptor,), (), (), line.timeout)[0]:
+    if not waiter.readable(descriptor, line.timeout):
         return b""
     try:
         data = os.read(descriptor, size)
