@@ -236,7 +236,8 @@ def _change(m: SensorModel, time: float, dt: float) -> None:
 @on_demand
 def _delay(m: SensorModel) -> None:
     for k in range(COUNT):
-        if stride := int(m.delay_stride[k]):
+        stride = int(m.delay_stride[k])
+        if stride:
             m.history[k, m.samples // stride % _HISTORY] = m.given[k]
             back, part = divmod(m.delay[k], 1.0)
             later = m.history[k, max(m.samples - int(back), 1) // stride % _HISTORY]

@@ -66,7 +66,9 @@ class TurbineModel:
     facing: float = 1.0  # cosine of the furl angle
     open_volts: float = 0.0  # the source that the bridge is over the coming step
     ohms: float = 1.0
-    peak_speed: float = 0.0  # at which `available` last found its power
+    peak_wind: float = math.nan  # of the last search for the most power, as are the next two
+    peak_watts: float = 0.0
+    peak_speed: float = 0.0
     power_curve: np.ndarray = field(default_factory=lambda: np.full(_CURVE_POINTS, math.nan))
 
 
@@ -164,8 +166,9 @@ def _peak(m: TurbineModel, wind: float) -> float:
             low, left, at_left = left, right, at_right
             right = low + golden * (high - low)
             at_right = _merit(m, wind, right)
-    m.peak_speed = left if at_left > at_right else right
-    return max(at_left, at_right, 0.0)
+    m.peak_wind, m.peak_speed = wind, left if at_left > at_right else right
+    m.peak_watts = max(at_left, at_right, 0.0)
+    return m.peak_watts
 
 
 @kernel

@@ -105,7 +105,7 @@ def _method_call(sliced: Any, method: str, *others: ast.expr) -> ast.Call:
 class _ForMypyc(ast.NodeTransformer):
     """Spares mypyc the making of objects: for a constant, a slice, or a pair that `c` indexes."""
 
-    def __init__(self, names: dict[str, object]) -> None:
+    def __init__(self, names: dict[str, Any]) -> None:
         self._names = names
 
     def _folded(self, node: ast.Name | ast.Attribute, name: str, value: object) -> ast.AST:

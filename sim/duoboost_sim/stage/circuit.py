@@ -272,24 +272,17 @@ def recharge(
     q1 = total = square1 = square2 = 0.0
     both = im > knee
     peak = (1.0 - share) * im - loop if both else 0.0 if e1 < e2 else im
-    rising = not both and e <= 0.0 and -e > z * knee  # a capacitor that is reversed drives it up
-    if rising:
-        span, im, total, square = _relax_to(knee, im, -e, z, henries, time)
-        q1, square1, square2 = (total, square, 0.0) if e1 < e2 else (0.0, 0.0, square)
-        time -= span
-    if both or (rising and time > 0.0):
+    if both:
         span, im, charge, square = _relax_to(knee, im, -both_e, both_z, henries, time)
         q1 += share * charge + loop * span
         square1 += share * (share * square + 2.0 * loop * charge) + loop * loop * span
         rest = 1.0 - share
         square2 += rest * (rest * square - 2.0 * loop * charge) + loop * loop * span
         total, time = total + charge, time - span
-    if time > 0.0 and not rising:
-        level = 0.0 if e > 0.0 else knee
-        settles_below = e <= 0.0 and -e <= z * knee
-        span, im, charge, square = _relax_to(
-            _NEVER if settles_below else level, knee if both else im, -e, z, henries, time
-        )
+    if time > 0.0:
+        # A capacitor that is reversed drives the current up, though perhaps not to the knee.
+        level = 0.0 if e > 0.0 else _NEVER if -e <= z * knee else knee
+        span, im, charge, square = _relax_to(level, knee if both else im, -e, z, henries, time)
         if e1 < e2:
             q1, square1 = q1 + charge, square1 + square
         else:
