@@ -23,7 +23,8 @@ from duoboost_io.errors import UserError
 BAUD_RATE = 115200  # of an ESP32's UART; USB ignores it
 
 _POSIX_PORT = serial.Serial if os.name == "posix" else None
-_POLL_S, _MOST_MISSES, _POLL_AGAIN_AFTER = 400e-6, 3, 1000
+_POLL_S = 400e-6
+_MOST_MISSES, _POLL_AGAIN_AFTER = 3, 1000  # waits in a row
 
 _BUSY = "another program has it open. Close that program."
 _MISSING = "there is no such port. Plug the board in, or check the name."

@@ -8,7 +8,7 @@ from duoboost_hil.contract import FULL_SHARE
 from duoboost_hil.results.recording import Exchange
 from duoboost_hil.rig.state import BLOCK, Bench
 from duoboost_hil.running.link_traffic import LinkTraffic
-from duoboost_hil.signals import ANSWERED, FAULTS, SENT, STATES
+from duoboost_hil.signals import ANSWERED, FAULTS, FIRMWARE_UNITS, SENT, STATES
 from duoboost_io.errors import UserError
 from duoboost_sim import plant
 from duoboost_sim.columns import PLANT_UNITS
@@ -25,7 +25,10 @@ class _Columns(dict[str, np.ndarray]):
     words: tuple[str, ...]
 
     def __missing__(self, name: str) -> np.ndarray:
-        words = self.answers[:, self.words.index(name)] if name in self.words else self["time"] * 0
+        if name not in FIRMWARE_UNITS:
+            raise KeyError(name)
+        answered = name in self.words  # the slow rate has no PI duty and no probe
+        words = self.answers[:, self.words.index(name)] if answered else np.zeros(len(self.answers))
         self[name] = words / FULL_SHARE if name in _SHARES else words.astype(float)
         return self[name]
 
