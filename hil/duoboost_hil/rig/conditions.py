@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from duoboost_hil.rig.state import BLOCK, Bench
+from duoboost_hil.rig.state import Bench
 from duoboost_hil.scenario.definition import Scenario
 from duoboost_sim.compiled import view_of
 from duoboost_sim.plant import CONDITIONS, EVENTS
 
 # The condition that a kind of fault sets, where it is not named for the fault's signal and kind.
 _FAULT_ROWS = {"bus_short": "short_conductance", "controller_frozen": "heartbeat_lost"}
-_MIDDLES = 0.5 + np.arange(BLOCK)
 
 
 class Conditions:
     def __init__(self, bench: Bench, scenario: Scenario) -> None:
         self._row, self._ticks = view_of(bench, "row"), view_of(bench, "ticks")
-        self._dt = float(bench.dt)
-        rows = dict(zip(CONDITIONS, bench.conditions, strict=True))
+        self._dt, self._middles = float(bench.dt), 0.5 + np.arange(bench.rows)
+        rows = dict(zip(CONDITIONS, bench.conditions[:, : bench.rows], strict=True))
         self._inputs = [(rows[name], x) for name, x in scenario.inputs.items() if name in rows]
         named = [(f"{fault.signal}_{fault.kind}", fault) for fault in scenario.faults]
         named = [(_FAULT_ROWS.get(name, name), fault) for name, fault in named]
@@ -27,10 +26,10 @@ class Conditions:
     def next_block(self) -> None:
         """Empty the trace, and give the conditions at the middle of each of the coming ticks."""
         self._row[...], ticks = 0, int(self._ticks)
-        times = (ticks + _MIDDLES) * self._dt
+        times = (ticks + self._middles) * self._dt
         for row, given in self._inputs:
             if len(given.times) > 1 or not ticks:
-                first, last = given.times.searchsorted(times[:: BLOCK - 1]).tolist()
+                first, last = given.times.searchsorted(times[:: len(times) - 1]).tolist()
                 near = slice(max(first - 1, 0), last + 1)
                 row[:] = np.interp(times, given.times[near], given.values[near])
         for row, _ in self._faults:

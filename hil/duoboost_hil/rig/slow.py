@@ -209,5 +209,5 @@ def tick_held(holder: np.ndarray) -> None:
         b.answer_log[b.row, k] = b.answer[k]
     b.ticks += 1
     b.row += 1
-    if b.row < len(b.sent_log):
+    if b.row < b.rows:
         _run_plant(s)

@@ -16,7 +16,7 @@ from duoboost_sim.columns import PLANT_UNITS
 from duoboost_sim.compiled import kernel_keyed, source_digest
 from duoboost_sim.stage import Stage
 
-BLOCK = 6000  # ticks. Not a power of two, or the trace's rows would share cache lines
+BLOCK = 6000  # ticks at most. Not a power of two, or the trace's rows would share cache lines
 WORDS = max(map(len, (*contract.READINGS.values(), *contract.OUTPUTS.values())))
 
 # The value of each input that a scenario leaves out, where that is not 0.
@@ -52,6 +52,7 @@ class Bench:
     answer_log: np.ndarray
     sent: np.ndarray
     answer: np.ndarray
+    rows: int = BLOCK  # of the arrays, that each block uses
     row: int = 0
     ticks: int = 0
     eventful: bool = True  # False while `plant.EVENTS` stay as they began

@@ -36,6 +36,9 @@ from duoboost_sim.stage.ratings import StageReport
 
 __all__ = ["FAULTS", "STATES", "UNITS", "Block", "firmware_settings", "simulate"]
 
+# Ticks in each `Block`, which a script may count. The `python` target runs quicker with more.
+_ROWS = 3000
+
 
 @dataclass(frozen=True)
 class Block:
@@ -170,12 +173,14 @@ def simulate(scenario: Scenario, target: Target, *, circuit: bool = False) -> It
 
     With `circuit`, the stages are a switching circuit in ngspice.
     """
-    for logs in borrowed_blocks(scenario, target, circuit):
+    for logs in borrowed_blocks(scenario, target, circuit, _ROWS):
         columns = {name: logs.columns[name].copy() for name in UNITS}
         yield Block(columns, logs.sent.copy(), logs.answered.copy(), logs.stages(), logs.links)
 
 
-def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterator[BenchLogs]:
+def borrowed_blocks(
+    scenario: Scenario, target: Target, circuit: bool, rows: int = 0
+) -> Iterator[BenchLogs]:
     """`simulate` without its copying: each block's arrays are overwritten by the next one's."""
     scenario = suited(scenario, target)
     settings = firmware_settings(scenario)
@@ -203,7 +208,8 @@ def borrowed_blocks(scenario: Scenario, target: Target, circuit: bool) -> Iterat
     target.start(settings, scenario.rate)
 
     total = max(round(scenario.duration / bench.dt), 1)
-    size = switching.BLOCK if circuit else state.BLOCK
+    rows = rows or (state.BLOCK if isinstance(target, PythonTarget) else _ROWS)
+    bench.rows = size = switching.BLOCK if circuit else rows
     conditions = Conditions(bench, scenario)
     logs = BenchLogs(bench, scenario.rate, controller.traffic)
     for done in range(0, total, size):

@@ -11,7 +11,7 @@ from duoboost.control.fast import regulator
 from duoboost_hil.client.link import Link
 from duoboost_hil.rig import Rig
 from duoboost_hil.running.runner import Run
-from duoboost_hil.running.simulation import FAULTS, firmware_settings, simulate
+from duoboost_hil.running.simulation import FAULTS, borrowed_blocks, firmware_settings, simulate
 from duoboost_hil.scenario import load_scenario, parse_scenario
 from duoboost_hil.signals import ANSWERED, STATES
 from duoboost_hil.targets import open_target, unix_port
@@ -195,3 +195,16 @@ def test_a_rig_stepped_by_hand_follows_its_duty():
         rig.advance((int(0.29 * regulator.FULL), 0, 0, 0, 0))
     assert rig.value("bus_voltage") == pytest.approx(200, abs=4)
     assert rig.readings[regulator.BUS_VOLTAGE] == pytest.approx(200 / 350 * 4095, rel=0.03)
+
+
+@pytest.mark.parametrize(("rate", "duration"), [("fast", 0.8), ("slow", 1400)])
+def test_a_run_is_the_same_in_blocks_of_any_length(rate, duration):
+    inputs = {"irradiance": [[0, 200], [duration, 900]]}
+    faults = [{"signal": "pv", "kind": "open", "at": 0.4 * duration, "until": 0.5 * duration}]
+    table = {"preset": "village", "rate": rate, "duration": duration}
+    scenario = parse_scenario(table | {"inputs": inputs, "fault": faults})
+    with open_target("python") as target:
+        short = [block.columns["bus_voltage"] for block in simulate(scenario, target)]
+        long = [x.columns["bus_voltage"].copy() for x in borrowed_blocks(scenario, target, False)]
+    assert (len(short[0]), len(long[0])) == (3000, 6000)
+    assert np.array_equal(np.concatenate(short), np.concatenate(long))
