@@ -28,6 +28,7 @@ TOTALS = (
     "full_hours", "part_hours", "assisted_hours", "backup_hours", "diesel_hours", "diverted",
     "stored", "tank", "water_short",
 )  # fmt: skip
+_SUMS = np.dtype([(name, "f8") for name in TOTALS])
 
 
 class Rules(NamedTuple):
@@ -132,8 +133,14 @@ def _water(table: np.ndarray, first: int, design: Any, load: float, rated: float
 
 @_compiled
 def _run_design(
-    series: tuple[np.ndarray, ...], design: Any, rules: Rules, table: np.ndarray, trace: np.ndarray
-) -> tuple[float, ...]:
+    series: tuple[np.ndarray, ...],
+    design: Any,
+    rules: Rules,
+    table: np.ndarray,
+    trace: np.ndarray,
+    sums: Any,
+) -> None:
+    """`sums` is a record of TOTALS. As variables, so many would not fit in the registers."""
     pv, wind, river, demand, firsts = series
     hours, power = rules.hours, design.battery * rules.c_rate
     first, second = design.battery * (1 - rules.second_bank), design.battery * rules.second_bank
@@ -146,9 +153,7 @@ def _run_design(
         hours / rules.discharge_efficiency,
     )
     running = False
-    used = water = hydro = diesel = stored = discharged = from_second = unused = 0.0
-    full = part = assisted = backup = on_diesel = 0.0
-    short = deepest = drawn_down = tank = diverted = 0.0
+    deepest = drawn_down = 0.0
 
     for t in range(len(pv)):
         from_river = min(design.hydro, river[t])
@@ -166,7 +171,8 @@ def _run_design(
         if available >= least:
             running, flow, spare = True, _water(table, month, design, load, rated), available - load
             offered = min(spare, power)
-            full, part = full + (load >= rated), part + (load < rated)
+            sums.full_hours += hours * (load >= rated)
+            sums.part_hours += hours * (load < rated)
         else:
             needed, offered = (least - available) * taken_per_kw, min(available, power)
             share = _battery_share(rules, reach, needed) if load > 0.0 else 0.0
@@ -174,8 +180,9 @@ def _run_design(
             boosted = 0.0 if running else _diesel_load(rules, design, available, rated)
             if boosted > 0.0:
                 load, flow = idle * boosted, idle * _water(table, month, design, boosted, rated)
-                diesel += idle * (boosted - available)
-                on_diesel, idle = on_diesel + idle, 0.0
+                sums.diesel += idle * (boosted - available) * hours
+                sums.diesel_hours += idle * hours
+                idle = 0.0
             elif able and not running:
                 lacking = resume if share > 0.0 else max(resume - held.first, 0.0)
                 gained = offered * stored_per_kw
@@ -187,37 +194,38 @@ def _run_design(
                     load + share * least,
                     flow + share * _water(table, month, design, least, rated),
                 )
-                discharged += share * (least - available)
-                backup, assisted = backup + share * alone, assisted + share * (not alone)
+                sums.discharged += share * (least - available) * hours
+                sums.backup_hours += share * hours * alone
+                sums.assisted_hours += share * hours * (not alone)
                 before, held = held, _drawn(held, share * needed, alone)
-                from_second += before.second - held.second
+                sums.second_bank += (before.second - held.second) * rules.discharge_efficiency
             spare, offered = idle * available, idle * offered
 
         if offered > 0.0:
             held, took = _filled(held, room, offered * stored_per_kw)
-            stored += took
-        if starts:
+            sums.charged += took
+        if starts and flow:
             salty = min(flow, table[month + WATER_POINTS - 1] * rules.diverted_hours / hours)
-            flow, diverted = flow - salty, diverted + salty * design.load
+            sums.diverted += salty * design.load * hours
+            flow -= salty
         flow *= design.load
-        used, water, hydro, unused = used + load, water + flow, hydro + from_river, unused + spare
+        sums.load += load * hours
+        sums.water += flow * hours
+        sums.hydro += from_river * hours
+        sums.spilled += spare * hours
         if rules.water_demand > 0.0:  # the sequent-peak method of sizing a reservoir
-            short += rules.water_demand - flow
-            drawn_down = max(drawn_down + rules.water_demand - flow, 0.0)
-            deepest, tank = max(deepest, short), max(tank, drawn_down)
+            missing = (rules.water_demand - flow) * hours
+            sums.water_short += missing
+            drawn_down = max(drawn_down + missing, 0.0)
+            deepest, sums.tank = max(deepest, sums.water_short), max(sums.tank, drawn_down)
         if len(trace):
             trace[t, 0], trace[t, 1], trace[t, 2], trace[t, 3] = load, flow, held.first, held.second
 
     # The weather repeats, so a dry spell at its end runs on into its start.
-    tank = max(tank, drawn_down + deepest)
-    charged = stored / rules.charge_efficiency
-    return (
-        used * hours, water * hours, hydro * hours, diesel * hours, charged, discharged * hours,
-        from_second * rules.discharge_efficiency, max(unused * hours - charged, 0.0),
-        full * hours, part * hours, assisted * hours, backup * hours, on_diesel * hours,
-        diverted * hours,
-        held.first + held.second - start * design.battery, tank * hours, short * hours,
-    )  # fmt: skip
+    sums.tank = max(sums.tank, drawn_down + deepest)
+    sums.charged /= rules.charge_efficiency
+    sums.spilled = max(sums.spilled - sums.charged, 0.0)
+    sums.stored = held.first + held.second - start * design.battery
 
 
 @_compiled
@@ -234,8 +242,7 @@ def run_designs(
     WATER_POINTS values from each step's `first`. If `trace` has a row for each step, it is given
     the last design's load, water and the energy in each bank.
     """
-    totals = np.zeros((len(designs), len(TOTALS)))
+    totals = np.zeros(len(designs), _SUMS)
     for row in range(len(designs)):
-        for column, value in enumerate(_run_design(series, designs[row], rules, table, trace)):
-            totals[row, column] = value
-    return totals
+        _run_design(series, designs[row], rules, table, trace, totals[row])
+    return totals.view(np.float64).reshape(len(designs), len(TOTALS))
