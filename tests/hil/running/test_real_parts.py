@@ -42,6 +42,12 @@ def test_wrong_bus_levels_cost_no_water():
         assert result.figures["water"] >= LEAST_DAY_SHARE * sound
 
 
+@pytest.mark.parametrize(("gain", "battery", "seed"), [(1, 0.02, 0), (1, 0.01, 0), (0.975, 0, 2)])
+def test_a_full_battery_with_a_low_threshold_takes_over_at_sunset(gain, battery, seed):
+    """While it may not charge, the bus floats over its threshold, which must not be learnt."""
+    assert list(day(gain, battery, seed=seed).failures) == []
+
+
 def test_a_slow_drive_rides_passing_clouds():
     slow = clouds(0.1, "slow")
     assert list(slow.failures) == []

@@ -76,7 +76,11 @@ class BatteryLevels:
         if spare:
             held = pumping and discharges and bus > self._top + max(self.shift, 0) + self._slack
         else:
-            held = not sagging and (discharges or charging or (charges and pumping))
+            # While the battery may not charge, the bus can float anywhere over its threshold. It
+            # then shows only that the threshold is lower than was thought, never higher.
+            low = bus < self._middle + self._home + self._slack
+            pulls = (discharges or charging or pumping) if charges else (discharges and low)
+            held = pulls and not sagging
         if held and abs(bus - self._middle) < self._slack * 4 - self._lowest:
             self._observe(bus)
             direction = _NEITHER
