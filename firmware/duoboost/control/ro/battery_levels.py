@@ -76,11 +76,10 @@ class BatteryLevels:
         if spare:
             held = pumping and discharges and bus > self._top + max(self.shift, 0) + self._slack
         else:
-            # While the battery may not charge, the bus can float anywhere over its threshold. It
-            # then shows only that the threshold is lower than was thought, never higher.
-            low = bus < self._middle + self._home + self._slack
-            pulls = (discharges or charging or pumping) if charges else (discharges and low)
-            held = pulls and not sagging
+            # While the battery may not charge, a pump that follows the power lets the bus float
+            # anywhere over the threshold. That can show a lower threshold, but not a higher one.
+            floats = pumping and not charges and bus >= self._middle + self._home + self._slack
+            held = not (sagging or floats) and (discharges or charging or (charges and pumping))
         if held and abs(bus - self._middle) < self._slack * 4 - self._lowest:
             self._observe(bus)
             direction = _NEITHER

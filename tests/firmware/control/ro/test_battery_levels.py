@@ -74,6 +74,12 @@ def test_only_a_bus_that_the_battery_can_hold_shows_its_threshold(changes, holds
     assert Levels().after(20, 198_000, **changes) == 1000 * holds
 
 
+def test_a_bus_that_floats_over_a_full_batterys_threshold_can_only_lower_it():
+    levels, full = Levels(), {"switches": BATTERY_DISCHARGE}
+    shifts = [levels.after(20, bus, **full) for bus in (198_000, 193_000, 198_000)]
+    assert shifts == [0, -2000, -2000]
+
+
 def test_a_bus_that_the_shedding_holds_shows_nothing():
     assert [Levels().after(20, bus) for bus in (192_999, 193_000)] == [0, -2000]
 
