@@ -12,6 +12,11 @@ from duoboost_sim.compiled import as_record
 from duoboost_sim.spec import PRESETS, PlantSpec, override
 
 PERIOD = 1 / 18000
+OF_RO = (
+    *("ro_power", "water", "salinity", "ro_pressure", "ro_flow", "ro_trains", "tank_level"),
+    "water_diverted",
+)
+OF_BATTERY = ("battery_soc", "battery_power", "battery_voltage", "cell_voltage", "battery_current")
 
 
 def make(kinds=("supply", "nothing"), bus_volts=200.0, wind=0.0, **parts):
@@ -36,7 +41,9 @@ def loaded(duty=0.25, **bus):
 
 
 def row(m):
-    trace = np.zeros((len(PLANT_UNITS), 1))
+    """Every column must be written, but those of a part that the plant lacks."""
+    lacking = OF_RO * (not m.ro.part.rated_power) + OF_BATTERY * (not m.battery.joules)
+    trace = np.array([[0.0 if name in lacking else np.nan] for name in PLANT_UNITS])
     plant.write_row(m, trace, 0)
     assert np.isfinite(trace).all()
     return dict(zip(PLANT_UNITS, trace[:, 0], strict=True))
